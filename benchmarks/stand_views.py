@@ -1,11 +1,14 @@
-"""Times the BI views, filtered on one stand, with a million cells stored in three maps.
+"""Times the BI views, filtered on one stand, with a million cells and a million trees stored.
 
-    .venv/bin/python benchmarks/stand_views.py [CELLS]
+    .venv/bin/python benchmarks/stand_views.py [ROWS]
 
-The maps are made-up rows in a transaction that is rolled back. The target is 50 ms, and the exit
-code is 1 if a view misses it. A bare SELECT 1 is timed beside them.
+The cells are in three maps. Each tree has a volume, a biomass and a row in a comparison. All are
+made-up rows in a transaction that is rolled back. The views are timed straight after the rows are
+written, when the planner's statistics know nothing of them, and again after ANALYZE. The target is
+50 ms, and the exit code is 1 if a view misses it. A bare SELECT 1 is timed beside them.
 """
 
+import json
 import math
 import statistics
 import sys
@@ -13,27 +16,61 @@ import time
 
 from silvadb.connection import open_database
 
-STAND_SIDE = 16
-VIEWS = ("stand_density", "biomass", "stand_density_cells", "biomass_cells")
-FILL = """
-    WITH run AS (
-        INSERT INTO silva.runs (
-            survey_id, product, label, parameters, summary, inputs, version, finished_at)
-        VALUES ($1::int, 'map', $2::text, '{}',
-                '{"cell_m": 20, "carbon_fraction": 0.47}', '{}', '', now())
-        RETURNING run_id
-    ), stands AS (
+SURVEY = "stand views"
+STAND_CELLS, STAND_TREES = 16**2, 1000
+# Each view, and its column that names the survey.
+VIEWS = {
+    **dict.fromkeys(("stand_density", "biomass", "stand_density_cells", "biomass_cells"), "survey"),
+    **{"trees": "survey", "tree_change": "later_survey"},
+}
+ANALYZE = """ANALYZE silva.surveys, silva.runs, silva.map_cells, silva.map_stands, silva.detected_trees,
+                     silva.crown_volumes, silva.tree_estimates, silva.followed_trees"""
+RUN = """
+    INSERT INTO silva.runs (survey_id, product, label, parameters, summary, inputs, version, finished_at)
+    SELECT survey_id, $2::text, $3::text, jsonb_build_object('earlier', name, 'label', ''),
+           $4::text::jsonb, '{}', '', now()
+    FROM silva.surveys WHERE name = $1::text RETURNING run_id"""
+MAP = """
+    WITH stands AS (
         INSERT INTO silva.map_stands (
             run_id, stand_id, area_ha, stand_area_ha, mean, se, estimator, plots, wgs84)
-        SELECT run_id, i || '-' || j, 10, 10, 300, 20, 'model_based', 0,
+        SELECT $1::bigint, i || '-' || j, 10, 10, 300, 20, 'model_based', 0,
                ST_Multi(ST_Expand(ST_Point(9 + j / 300.0, 50 - i / 300.0, 4326), 1 / 600.0))
-        FROM run, generate_series(0, $3::int / $4::int) i, generate_series(0, $3 / $4) j
+        FROM generate_series(0, $2::int / $3::int) i, generate_series(0, $2 / $3) j
     )
     INSERT INTO silva.map_cells (run_id, cell_row, cell_column, stand_id, stand_share, coverage, value,
                                  lower, upper, sd, extrapolated, loadings, wgs84)
-    SELECT run_id, i, j, i / $4 || '-' || j / $4, 1, 1, 300, 200, 400, 50, false, repeat('x', 44)::bytea,
+    SELECT $1, i, j, i / $3 || '-' || j / $3, 1, 1, 300, 200, 400, 50, false, repeat('x', 44)::bytea,
            ST_Expand(ST_Point(9 + j / 4800::float8, 50 - i / 4800::float8, 4326), 1e-4)
-    FROM run, generate_series(0, $3 - 1) i, generate_series(0, $3 - 1) j"""
+    FROM generate_series(0, $2 - 1) i, generate_series(0, $2 - 1) j"""
+TREES = """
+    WITH trees AS (
+        INSERT INTO silva.detected_trees (run_id, tree_id, stand_id, height_m, lon, lat, geom)
+        SELECT $1::bigint, i, i / $6::int % 3 || '-' || i / $6 / 3, 20, 9, 50,
+               ST_Point(500000 + i % 1000 * 4, 5500000 + i / 1000 * 4, 25832)
+        FROM generate_series(0, $5::int - 1) i RETURNING tree_id, stand_id, geom
+    ), volumes AS (
+        INSERT INTO silva.crown_volumes (run_id, tree_id, green_volume_m3, too_sparse)
+        SELECT $2::bigint, tree_id, 50, false FROM trees
+    ), estimates AS (
+        INSERT INTO silva.tree_estimates (run_id, tree_id, dbh_cm, agb_kg)
+        SELECT $3::bigint, tree_id, 30, 500 FROM trees
+    )
+    INSERT INTO silva.followed_trees (run_id, stand_id, status, later_tree_id, geom)
+    SELECT $4::bigint, stand_id, 'new', tree_id, geom FROM trees"""
+
+
+def fill(db, rows: int) -> None:
+    def run(product, label="", **summary):
+        return db.value(RUN, SURVEY, product, label, json.dumps(summary))
+
+    db.rows("INSERT INTO silva.surveys (name, srid) VALUES ($1::text, 25832)", SURVEY)
+    for target in ("stems_ha", "basal_area_m2_ha", "agb_mg_ha"):
+        run_id = run("map", target, cell_m=20, carbon_fraction=0.47)
+        db.rows(MAP, run_id, math.isqrt(rows // 3) + 1, math.isqrt(STAND_CELLS))
+    trees = run("trees")
+    values = [run(product, trees_run=trees) for product in ("green_volumes", "tree_estimates")]
+    db.rows(TREES, trees, *values, run("change"), rows, STAND_TREES)
 
 
 def median_ms(db, query: str) -> tuple[float, int]:
@@ -45,23 +82,20 @@ def median_ms(db, query: str) -> tuple[float, int]:
     return 1000 * statistics.median(times), len(rows)
 
 
-def main(cells: int) -> int:
+def main(rows: int) -> int:
     worst = 0.0
     with open_database() as db, db.connection.transaction(force_rollback=True):
-        survey_id = db.value(
-            "INSERT INTO silva.surveys (name, srid) VALUES ('stand views', 25832) RETURNING survey_id"
-        )
-        for target in ("stems_ha", "basal_area_m2_ha", "agb_mg_ha"):
-            db.rows(FILL, survey_id, target, math.isqrt(cells // 3) + 1, STAND_SIDE)
-        for statistics_are in ("missing", "fresh"):
+        db.rows(ANALYZE)
+        fill(db, rows)
+        for statistics_are in ("old", "fresh"):
             print(f"statistics {statistics_are}; SELECT 1: {median_ms(db, 'SELECT 1')[0]:.2f} ms")
-            for view in VIEWS:
-                for where in ("", "survey = 'stand views' AND "):
+            for view, column in VIEWS.items():
+                for where in ("", f"{column} = '{SURVEY}' AND "):
                     query = f"SELECT * FROM silva_bi.{view} WHERE {where}stand_id = '{{stand}}'"
-                    ms, rows = median_ms(db, query)
+                    ms, count = median_ms(db, query)
                     worst = max(worst, ms)
-                    print(f"  {view:20} {where + 'stand':33} {rows:4} rows {ms:7.1f} ms")
-            db.rows("ANALYZE silva.map_cells, silva.map_stands, silva.runs, silva.surveys")
+                    print(f"  {view:20} {where + 'stand':39} {count:4} rows {ms:7.1f} ms")
+            db.rows(ANALYZE)
     return int(worst > 50)
 
 

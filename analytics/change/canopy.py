@@ -85,16 +85,16 @@ class CanopyChange:
 
 @dataclass(frozen=True)
 class CanopyLoss:
-    """A cell is lost if it was `min_height_m` high and has lost the share `min_drop` of that."""
+    """A cell is lost if it was `min_height_m` high and has lost `min_drop_share` of that."""
 
     min_height_m: float = 5.0
-    min_drop: float = 0.5
+    min_drop_share: float = 0.5
     min_gap_m2: float = 10.0
     min_harvest_m2: float = 1000.0
 
     def __post_init__(self) -> None:
         require_between("min_height_m", self.min_height_m, 0.5, 100)
-        require_between("min_drop", self.min_drop, 0.1, 0.99)
+        require_between("min_drop_share", self.min_drop_share, 0.1, 0.99)
         require_between("min_gap_m2", self.min_gap_m2, 0, 1e9)
         require_between("min_harvest_m2", self.min_harvest_m2, self.min_gap_m2, 1e9)
 
@@ -113,7 +113,7 @@ class CanopyLoss:
             for top in tops_at_equal_density(*hits)
         )
         evidence = evidence_of_fall(hits[0], hits[1], hits[1].highest_m).reshape(wide.shape)
-        fell = (before >= self.min_height_m) & (after <= (1 - self.min_drop) * before)
+        fell = (before >= self.min_height_m) & (after <= (1 - self.min_drop_share) * before)
         unseen = common & np.isnan(before)
         among_fallen = unseen & (2 * _around(fell) > _around(~np.isnan(before)))
         side = _narrowest(grid.cell_m)

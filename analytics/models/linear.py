@@ -76,7 +76,7 @@ class Coefficients:
 
     terms: list[str]
     estimate: Floats
-    std_error: Floats
+    se: Floats
     t: Floats
     p: Floats
     vif: Floats
@@ -111,7 +111,7 @@ def coefficient_table(equation: Equation, response: Response, samples: Samples) 
     return Coefficients(
         terms=["intercept", *names],
         estimate=estimate,
-        std_error=error,
+        se=error,
         t=t,
         p=2 * stdtr(freedom, -np.abs(t)),
         vif=np.r_[np.nan, np.diag(inverse)],

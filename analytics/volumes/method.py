@@ -15,6 +15,8 @@ Pause = Callable[[], object]
 # Zhou et al. (2022), section 3.3: under these densities their volumes fell away.
 OUTLINE_POINTS_M2 = 23.0
 FILLING_POINTS_M2 = 115.0
+# Some crowns of any survey are in the shadow of others, and have too few points.
+TOLERATED_SPARSE_SHARE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)

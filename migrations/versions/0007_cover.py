@@ -20,7 +20,7 @@ def upgrade() -> None:
             "cell_column",
             sa.Integer(),
             nullable=False,
-            comment="Its column, counted east of x = 0.",
+            comment="Its column, counted east from x = 0.",
         ),
         sa.Column(
             "id",

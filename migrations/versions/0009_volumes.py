@@ -97,10 +97,10 @@ def upgrade() -> None:
             "trees", sa.Integer(), nullable=True, comment="The detected trees whose top is in it."
         ),
         sa.Column(
-            "total",
+            "green_volume_m3",
             sa.Double(),
             nullable=True,
-            comment="Their green volume in m3, or biomass in kg, as the run is.",
+            comment="The volume of their crowns.",
         ),
         sa.Column(
             "sparse_trees",
@@ -124,13 +124,13 @@ def upgrade() -> None:
             "dbh_cm", sa.Double(), nullable=True, comment="Its modelled diameter at breast height."
         ),
         sa.Column(
-            "dbh_lower_cm",
+            "dbh_cm_lower",
             sa.Double(),
             nullable=True,
             comment="The lower end of its 95% prediction interval; NULL if it is uncalibrated.",
         ),
         sa.Column(
-            "dbh_upper_cm",
+            "dbh_cm_upper",
             sa.Double(),
             nullable=True,
             comment="The upper end of its 95% prediction interval; NULL if it is uncalibrated.",
@@ -139,13 +139,13 @@ def upgrade() -> None:
             "agb_kg", sa.Double(), nullable=True, comment="Its modelled above-ground dry biomass."
         ),
         sa.Column(
-            "agb_lower_kg",
+            "agb_kg_lower",
             sa.Double(),
             nullable=True,
             comment="The lower end of its 95% prediction interval; NULL if it is uncalibrated.",
         ),
         sa.Column(
-            "agb_upper_kg",
+            "agb_kg_upper",
             sa.Double(),
             nullable=True,
             comment="The upper end of its 95% prediction interval; NULL if it is uncalibrated.",

@@ -434,12 +434,12 @@ def upgrade() -> None:
         ),
         sa.Column("estimate", sa.Double(), nullable=False, comment="Its coefficient."),
         sa.Column(
-            "std_error",
+            "se",
             sa.Double(),
             nullable=True,
             comment="Its standard error; NULL for ridge and for blends, which have none.",
         ),
-        sa.Column("t", sa.Double(), nullable=True, comment="estimate / std_error."),
+        sa.Column("t", sa.Double(), nullable=True, comment="estimate / se."),
         sa.Column(
             "p",
             sa.Double(),

@@ -68,6 +68,9 @@ def upgrade() -> None:
         postgresql_using="gist",
     )
     op.create_index("canopy_losses_run", "canopy_losses", ["run_id"], unique=False, schema="silva")
+    op.create_index(
+        "canopy_losses_stand", "canopy_losses", ["stand_id", "run_id"], unique=False, schema="silva"
+    )
     op.create_table(
         "change_cells",
         sa.Column("run_id", sa.BigInteger(), nullable=False, comment="The run that computed it."),
@@ -82,7 +85,7 @@ def upgrade() -> None:
             "cell_column",
             sa.Integer(),
             nullable=False,
-            comment="Its column, counted east of x = 0.",
+            comment="Its column, counted east from x = 0.",
         ),
         sa.Column("value", sa.Double(), nullable=False, comment="The prediction."),
         sa.Column("sd", sa.Double(), nullable=False, comment="Standard deviation of its error."),
@@ -377,6 +380,13 @@ def upgrade() -> None:
         unique=False,
         schema="silva",
         postgresql_using="gist",
+    )
+    op.create_index(
+        "followed_trees_stand",
+        "followed_trees",
+        ["stand_id", "run_id"],
+        unique=False,
+        schema="silva",
     )
     op.create_index(
         "followed_trees_run", "followed_trees", ["run_id"], unique=False, schema="silva"

@@ -5,7 +5,7 @@ import pkgutil
 from typing import Any
 
 import geoalchemy2
-from sqlalchemy import BigInteger, Column, ForeignKey, MetaData
+from sqlalchemy import BigInteger, Column, Double, ForeignKey, Identity, Integer, MetaData
 from sqlalchemy.types import UserDefinedType
 
 metadata = MetaData(schema="silva")
@@ -37,6 +37,31 @@ def run_column(primary_key: bool = True) -> Column[int]:
         nullable=False,
         comment="The run that computed it.",
     )
+
+
+def id_column(primary_key: bool = False, unique: bool | None = None) -> Column[int]:
+    comment = "A unique key, as maps want."
+    return Column(
+        "id", BigInteger, Identity(), primary_key=primary_key, unique=unique, comment=comment
+    )
+
+
+def cell_columns() -> list[Column[int]]:
+    """A cell's place on the global grid, as part of the primary key."""
+    return [
+        Column("cell_row", Integer, primary_key=True, comment="Its row, counted south from y = 0."),
+        Column(
+            "cell_column", Integer, primary_key=True, comment="Its column, counted east from x = 0."
+        ),
+    ]
+
+
+def figure(name: str, comment: str, nullable: bool = True) -> Column[Any]:
+    return Column(name, Double, nullable=nullable, comment=comment)
+
+
+def coverage_column() -> Column[Any]:
+    return figure("coverage", "The share of its ground that the survey covers, from 0 to 1.", False)
 
 
 def all_tables() -> MetaData:

@@ -6,25 +6,20 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
-    Double,
-    Identity,
     Index,
-    Integer,
     LargeBinary,
     Table,
     Text,
 )
 
-from silvadb.schema.tables.base import metadata, run_column, survey_geometry
-
-
-def _key(primary: bool = True) -> Column[Any]:
-    comment = "A unique key, as maps want."
-    return Column("id", BigInteger, Identity(), primary_key=primary, comment=comment)
-
-
-def _figure(name: str, comment: str, nullable: bool = True) -> Column[Any]:
-    return Column(name, Double, nullable=nullable, comment=comment)
+from silvadb.schema.tables.base import (
+    cell_columns,
+    figure,
+    id_column,
+    metadata,
+    run_column,
+    survey_geometry,
+)
 
 
 def _count(name: str, comment: str) -> Column[Any]:
@@ -36,18 +31,18 @@ change_stands = Table(
     metadata,
     run_column(),
     Column("stand_id", Text, primary_key=True, comment="The stand; `all` if there are none."),
-    _key(primary=False),
-    _figure("area_ha", "Its ground that both surveys cover. Every figure is of that.", False),
-    _figure("stand_area_ha", "Its whole area; for `all`, what either survey covers.", False),
-    _figure("canopy_height_change_m", "The mean of its cells' change in canopy height."),
-    _figure("gap_ha", "Its area in new gaps."),
-    _figure("harvested_ha", "Its area in harvested areas."),
+    id_column(),
+    figure("area_ha", "Its ground that both surveys cover. Every figure is of that.", False),
+    figure("stand_area_ha", "Its whole area; for `all`, what either survey covers.", False),
+    figure("canopy_height_change_m", "The mean of its cells' change in canopy height."),
+    figure("gap_ha", "Its area in new gaps."),
+    figure("harvested_ha", "Its area in harvested areas."),
     _count("trees_grown", "Its trees that are found at both dates, and are clearly higher."),
     _count("trees_standing", "Those found at both dates, whose growth the scans cannot show."),
     _count("trees_gone", "Its detected trees that are gone."),
     _count("trees_new", "Its detected trees that are new."),
     _count("trees_unmatched", "Its tops that one date alone shows, with no proof of change."),
-    _figure("tree_growth_m", "The mean height change of its grown and standing trees."),
+    figure("tree_growth_m", "The mean height change of its grown and standing trees."),
     Column("geom", survey_geometry(), comment="The ground of area_ha, in the surveys' CRS."),
     Column("wgs84", survey_geometry(), comment="That in WGS 84; NULL in local coordinates."),
     Index("change_stands_geom", "geom", postgresql_using="gist"),
@@ -60,12 +55,12 @@ change_estimates = Table(
     run_column(),
     Column("stand_id", Text, primary_key=True, comment="The stand; `all` if there are none."),
     Column("target", Text, primary_key=True, comment="What is estimated, such as agb_mg_ha."),
-    _figure("earlier_mean", "The target at the earlier date, as it was compared."),
-    _figure("later_mean", "The target at the later date, as it was compared."),
-    _figure("change", "later_mean - earlier_mean; where it is NULL, note says why."),
-    _figure("se", "Its standard error."),
-    _figure("lower", "Lower end of its 95% confidence interval."),
-    _figure("upper", "Upper end of that interval."),
+    figure("earlier_mean", "The target at the earlier date, as it was compared."),
+    figure("later_mean", "The target at the later date, as it was compared."),
+    figure("change", "later_mean - earlier_mean; where it is NULL, note says why."),
+    figure("se", "Its standard error."),
+    figure("lower", "Lower end of its 95% confidence interval."),
+    figure("upper", "Upper end of that interval."),
     Column("estimator", Text, nullable=False, comment="same_model, separate_models or none."),
     Column("note", Text, comment="Why there is no figure, or what to know before using it."),
     comment="The change of each target in each stand.",
@@ -74,16 +69,17 @@ change_estimates = Table(
 canopy_losses = Table(
     "canopy_losses",
     metadata,
-    _key(),
+    id_column(primary_key=True),
     run_column(primary_key=False),
     Column("kind", Text, nullable=False, comment="gap or harvest, by its area alone."),
     Column("stand_id", Text, comment="The stand that holds most of it; NULL outside every stand."),
-    _figure("area_m2", "Its area, with the open ground between the lost crowns.", False),
-    _figure("canopy_lost_m2", "The part of it that had canopy and lost it.", False),
-    _figure("earlier_height_m", "The mean canopy height of that part at the earlier date.", False),
-    _figure("later_height_m", "Its mean canopy height at the later date.", False),
+    figure("area_m2", "Its area, with the open ground between the lost crowns.", False),
+    figure("canopy_lost_m2", "The part of it that had canopy and lost it.", False),
+    figure("earlier_height_m", "The mean canopy height of that part at the earlier date.", False),
+    figure("later_height_m", "Its mean canopy height at the later date.", False),
     Column("geom", survey_geometry(), nullable=False, comment="Its outline, in the surveys' CRS."),
     Index("canopy_losses_run", "run_id"),
+    Index("canopy_losses_stand", "stand_id", "run_id"),
     Index("canopy_losses_geom", "geom", postgresql_using="gist"),
     comment="Gaps and harvested areas that opened between two surveys.",
 )
@@ -91,7 +87,7 @@ canopy_losses = Table(
 followed_trees = Table(
     "followed_trees",
     metadata,
-    _key(),
+    id_column(primary_key=True),
     run_column(primary_key=False),
     Column("stand_id", Text, comment="The stand that holds its top; NULL outside every stand."),
     Column(
@@ -102,15 +98,16 @@ followed_trees = Table(
     ),
     _count("earlier_tree_id", "Its tree_id in the earlier survey, if it was found there."),
     _count("later_tree_id", "Its tree_id in the later survey, if it was found there."),
-    _figure("earlier_height_m", "The height of its earlier top, over the common terrain."),
-    _figure("later_height_m", "The height of its later top, over the common terrain."),
-    _figure("growth_m", "Its change in height at equal pulse density, if found at both dates."),
-    _figure("shift_east_m", "How far east of its earlier top the later one lies."),
-    _figure("shift_north_m", "How far north of its earlier top the later one lies."),
+    figure("earlier_height_m", "The height of its earlier top, over the common terrain."),
+    figure("later_height_m", "The height of its later top, over the common terrain."),
+    figure("growth_m", "Its change in height at equal pulse density, if found at both dates."),
+    figure("shift_east_m", "How far east of its earlier top the later one lies."),
+    figure("shift_north_m", "How far north of its earlier top the later one lies."),
     Column(
         "geom", survey_geometry(), nullable=False, comment="Its first top, in the surveys' CRS."
     ),
     Index("followed_trees_run", "run_id"),
+    Index("followed_trees_stand", "stand_id", "run_id"),
     Index("followed_trees_geom", "geom", postgresql_using="gist"),
     comment="Trees matched across two surveys.",
 )
@@ -138,10 +135,9 @@ change_cells = Table(
     run_column(),
     Column("target", Text, primary_key=True, comment="What is predicted."),
     Column("is_later", Boolean, primary_key=True, comment="Whether it is of the later date."),
-    Column("cell_row", Integer, primary_key=True, comment="Its row, counted south from y = 0."),
-    Column("cell_column", Integer, primary_key=True, comment="Its column, counted east of x = 0."),
-    _figure("value", "The prediction.", False),
-    _figure("sd", "Standard deviation of its error.", False),
+    *cell_columns(),
+    figure("value", "The prediction.", False),
+    figure("sd", "Standard deviation of its error.", False),
     Column("extrapolated", Boolean, comment="Whether its predictors leave the training range."),
     Column("loadings", LargeBinary, comment="Its part in the parameter error: big-endian float4s."),
     comment="One model's predictions from two scans that were made alike, until the run finishes.",

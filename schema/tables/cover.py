@@ -2,21 +2,23 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Column, Double, Identity, Index, Integer, Table, Text
+from sqlalchemy import Column, Double, Index, Table, Text
 
-from silvadb.schema.tables.base import metadata, run_column, survey_geometry
+from silvadb.schema.tables.base import (
+    cell_columns,
+    coverage_column,
+    id_column,
+    metadata,
+    run_column,
+    survey_geometry,
+)
 
 
 def _measures() -> list[Column[Any]]:
     return [
-        Column("id", BigInteger, Identity(), comment="A unique key, as maps want."),
+        id_column(),
         Column("cover", Double, comment="The share of its surveyed ground under canopy, 0 to 1."),
-        Column(
-            "coverage",
-            Double,
-            nullable=False,
-            comment="The share of its ground that the survey covers, from 0 to 1.",
-        ),
+        coverage_column(),
     ]
 
 
@@ -24,8 +26,7 @@ cover_cells = Table(
     "cover_cells",
     metadata,
     run_column(),
-    Column("cell_row", Integer, primary_key=True, comment="Its row, counted south from y = 0."),
-    Column("cell_column", Integer, primary_key=True, comment="Its column, counted east of x = 0."),
+    *cell_columns(),
     *_measures(),
     comment="The canopy cover of each grid cell that a survey touches.",
 )

@@ -2,33 +2,22 @@
 
 from typing import Any
 
-from sqlalchemy import ARRAY, BigInteger, Column, Double, Identity, Integer, Table, Text
+from sqlalchemy import ARRAY, Column, Double, Integer, Table, Text
 
-from silvadb.schema.tables.base import metadata, run_column, survey_geometry
-
-
-def _place() -> list[Column[Any]]:
-    return [
-        Column("cell_row", Integer, primary_key=True, comment="Its row, counted south from y = 0."),
-        Column(
-            "cell_column", Integer, primary_key=True, comment="Its column, counted east from x = 0."
-        ),
-    ]
-
-
-def _coverage() -> Column[Any]:
-    return Column(
-        "coverage",
-        Double,
-        nullable=False,
-        comment="The share of its ground that the survey covers, from 0 to 1.",
-    )
+from silvadb.schema.tables.base import (
+    cell_columns,
+    coverage_column,
+    id_column,
+    metadata,
+    run_column,
+    survey_geometry,
+)
 
 
 def _measures() -> list[Column[Any]]:
     return [
-        Column("id", BigInteger, Identity(), comment="A unique key, as maps want."),
-        _coverage(),
+        id_column(),
+        coverage_column(),
         Column("points", Integer, nullable=False, comment="Its points, before any filter."),
         Column(
             "metric_values",
@@ -43,7 +32,7 @@ metric_cells = Table(
     "metric_cells",
     metadata,
     run_column(),
-    *_place(),
+    *cell_columns(),
     *_measures(),
     comment="The metrics of each grid cell that a survey touches.",
 )
@@ -63,11 +52,11 @@ voxel_counts = Table(
     "voxel_counts",
     metadata,
     run_column(),
-    *_place(),
+    *cell_columns(),
     Column("layer", Integer, primary_key=True, comment="Its layer; 1 starts at the ground."),
     Column("points", Integer, nullable=False, comment="The points in it."),
     Column("first_returns", Integer, comment="Its first returns; NULL without return numbers."),
     Column("median_intensity", Double, comment="NULL where the survey has no intensities."),
-    _coverage(),
+    coverage_column(),
     comment="Each voxel of a survey that holds a point.",
 )

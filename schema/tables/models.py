@@ -1,14 +1,9 @@
 """Fitted models, the maps made with them, and the stand estimates made from the maps."""
 
-from typing import Any
-
 from sqlalchemy import (
     ARRAY,
-    BigInteger,
     Boolean,
     Column,
-    Double,
-    Identity,
     Index,
     Integer,
     LargeBinary,
@@ -17,25 +12,14 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
-from silvadb.schema.tables.base import metadata, run_column, survey_geometry
-
-
-def _key() -> Column[Any]:
-    return Column("id", BigInteger, Identity(), unique=True, comment="A unique key, as maps want.")
-
-
-def _figure(name: str, comment: str, nullable: bool = True) -> Column[Any]:
-    return Column(name, Double, nullable=nullable, comment=comment)
-
-
-def _cell() -> list[Column[Any]]:
-    return [
-        Column("cell_row", Integer, primary_key=True, comment="Its row, counted south from y = 0."),
-        Column(
-            "cell_column", Integer, primary_key=True, comment="Its column, counted east from x = 0."
-        ),
-    ]
-
+from silvadb.schema.tables.base import (
+    cell_columns,
+    figure,
+    id_column,
+    metadata,
+    run_column,
+    survey_geometry,
+)
 
 model_fits = Table(
     "model_fits",
@@ -48,19 +32,19 @@ model_fits = Table(
     Column("n", Integer, nullable=False, comment="The rows that it was fitted to."),
     Column("groups", Integer, comment="The independent groups among them."),
     Column("validation", Text, nullable=False, comment="How rows were left out to judge it."),
-    _figure("plot_area_m2", "The median area of its plots."),
-    _figure(
+    figure("plot_area_m2", "The median area of its plots."),
+    figure(
         "r2_cv", "1 - squared error / variance, on left-out rows. Under 0 is worse than the mean."
     ),
-    _figure("rmse_cv", "Root mean squared error on left-out rows, in the target's unit."),
-    _figure("rrmse_cv_pct", "rmse_cv as a percentage of the observed mean."),
-    _figure("bias_cv", "Mean of predicted - observed, on left-out rows."),
-    _figure("r2_fit", "R2 on the rows that it was fitted to, which flatters it."),
-    _figure("rmse_fit", "RMSE on the rows that it was fitted to, which flatters it."),
-    _figure("rrmse_fit_pct", "rmse_fit as a percentage of the observed mean."),
-    _figure("r2_adjusted", "Adjusted R2 of a least-squares equation, on the response's scale."),
-    _figure("residual_se", "Residual standard error of such an equation, on the response's scale."),
-    _figure("interval_coverage_pct", "Left-out rows that lie inside their 95% interval."),
+    figure("rmse_cv", "Root mean squared error on left-out rows, in the target's unit."),
+    figure("rrmse_cv_pct", "rmse_cv as a percentage of the observed mean."),
+    figure("bias_cv", "Mean of predicted - observed, on left-out rows."),
+    figure("r2_fit", "R2 on the rows that it was fitted to, which flatters it."),
+    figure("rmse_fit", "RMSE on the rows that it was fitted to, which flatters it."),
+    figure("rrmse_fit_pct", "rmse_fit as a percentage of the observed mean."),
+    figure("r2_adjusted", "Adjusted R2 of a least-squares equation, on the response's scale."),
+    figure("residual_se", "Residual standard error of such an equation, on the response's scale."),
+    figure("interval_coverage_pct", "Left-out rows that lie inside their 95% interval."),
     Column(
         "notes", ARRAY(Text), nullable=False, comment="What the user was told as it was fitted."
     ),
@@ -75,17 +59,17 @@ model_rows = Table(
     metadata,
     run_column(),
     Column("row_id", Text, primary_key=True, comment="The plot's or the tree's id."),
-    _key(),
+    id_column(unique=True),
     Column("centre", survey_geometry(), comment="Where it is, in the survey's CRS."),
     Column("cv_group", Text, comment="The group that it is left out with."),
     Column("fold", Integer, comment="The fold that left it out; NULL if it is not in the fit."),
-    _figure("observed", "The field value; NULL if it was not measured."),
-    _figure("predicted", "By the model that was fitted to all rows."),
-    _figure("predicted_cv", "By a model fitted without it and its group."),
-    _figure(
+    figure("observed", "The field value; NULL if it was not measured."),
+    figure("predicted", "By the model that was fitted to all rows."),
+    figure("predicted_cv", "By a model fitted without it and its group."),
+    figure(
         "lower", "Lower end of the 95% prediction interval, about predicted_cv if there is one."
     ),
-    _figure("upper", "Upper end of that interval."),
+    figure("upper", "Upper end of that interval."),
     Column("extrapolated", Boolean, comment="Whether its predictors leave the training range."),
     Column("note", Text, comment="Why it is not in the fit."),
     comment="Every plot or tree that was offered to a model, with its predictions.",
@@ -97,16 +81,16 @@ model_terms = Table(
     run_column(),
     Column("ordinal", Integer, primary_key=True, comment="The term's place in the model."),
     Column("method", Text, nullable=False, comment="The method of the equation that it is in."),
-    _figure("weight", "That equation's weight in the model: 1 unless it is a blend.", False),
+    figure("weight", "That equation's weight in the model: 1 unless it is a blend.", False),
     Column(
         "response", Text, nullable=False, comment="The equation's scale: identity, log or sqrt."
     ),
     Column("term", Text, nullable=False, comment="intercept, a predictor, or its ln or sqrt."),
-    _figure("estimate", "Its coefficient.", False),
-    _figure("std_error", "Its standard error; NULL for ridge and for blends, which have none."),
-    _figure("t", "estimate / std_error."),
-    _figure("p", "Two-sided p. It is too small for a predictor that was selected."),
-    _figure("vif", "Variance inflation factor."),
+    figure("estimate", "Its coefficient.", False),
+    figure("se", "Its standard error; NULL for ridge and for blends, which have none."),
+    figure("t", "estimate / se."),
+    figure("p", "Two-sided p. It is too small for a predictor that was selected."),
+    figure("vif", "Variance inflation factor."),
     comment="The coefficients of every equation in a model.",
 )
 
@@ -115,10 +99,10 @@ model_predictors = Table(
     metadata,
     run_column(),
     Column("predictor", Text, primary_key=True, comment="The metric's name."),
-    _figure("importance", "Rise in mean squared error on unseen rows when it is shuffled.", False),
-    _figure("importance_sd", "Its standard deviation over a forest's importance_repeats."),
-    _figure("training_min", "Its least value on the training rows.", False),
-    _figure("training_max", "Its greatest value on the training rows.", False),
+    figure("importance", "Rise in mean squared error on unseen rows when it is shuffled.", False),
+    figure("importance_sd", "Its standard deviation over a forest's importance_repeats."),
+    figure("training_min", "Its least value on the training rows.", False),
+    figure("training_max", "Its greatest value on the training rows.", False),
     comment="The predictors that a model uses.",
 )
 
@@ -126,15 +110,15 @@ map_cells = Table(
     "map_cells",
     metadata,
     run_column(),
-    *_cell(),
-    _key(),
+    *cell_columns(),
+    id_column(unique=True),
     Column("stand_id", Text, comment="The stand that holds most of it; NULL outside all stands."),
-    _figure("stand_share", "The share of the cell that is in that stand and in the survey."),
-    _figure("coverage", "The share of the cell that the survey covers, from 0 to 1.", False),
-    _figure("value", "The target's value on the covered part.", False),
-    _figure("lower", "Lower end of the 95% prediction interval for one plot here."),
-    _figure("upper", "Upper end of that interval."),
-    _figure("sd", "Standard deviation of the prediction's error."),
+    figure("stand_share", "The share of the cell that is in that stand and in the survey."),
+    figure("coverage", "The share of the cell that the survey covers, from 0 to 1.", False),
+    figure("value", "The target's value on the covered part.", False),
+    figure("lower", "Lower end of the 95% prediction interval for one plot here."),
+    figure("upper", "Upper end of that interval."),
+    figure("sd", "Standard deviation of the prediction's error."),
     Column("extrapolated", Boolean, comment="Whether its predictors leave the training range."),
     Column("loadings", LargeBinary, comment="Its part in the parameter error: big-endian float4s."),
     Column("wgs84", survey_geometry(), comment="Its square in WGS 84; NULL in local coordinates."),
@@ -148,8 +132,8 @@ map_cell_parts = Table(
     metadata,
     run_column(),
     Column("stand_id", Text, primary_key=True, comment="The stand."),
-    *_cell(),
-    _figure("stand_share", "The share of the cell that is in the stand and in the survey.", False),
+    *cell_columns(),
+    figure("stand_share", "The share of the cell that is in the stand and in the survey.", False),
     comment="The lesser parts of cells that lie in more than one stand.",
 )
 
@@ -160,19 +144,19 @@ map_stands = Table(
     Column(
         "stand_id", Text, primary_key=True, comment="The stand; `all` for a survey without any."
     ),
-    _key(),
-    _figure(
+    id_column(unique=True),
+    figure(
         "area_ha", "The stand's area that has an estimate. Means and totals refer to it.", False
     ),
-    _figure("stand_area_ha", "The area of its whole polygon.", False),
-    _figure("mean", "The target's mean over area_ha."),
-    _figure("se", "Its standard error; where it is NULL, note says why."),
-    _figure("lower", "Lower end of its 95% confidence interval."),
-    _figure("upper", "Upper end of that interval."),
-    _figure("map_mean", "The area-weighted mean of its cells, before any correction by plots."),
+    figure("stand_area_ha", "The area of its whole polygon.", False),
+    figure("mean", "The target's mean over area_ha."),
+    figure("se", "Its standard error; where it is NULL, note says why."),
+    figure("lower", "Lower end of its 95% confidence interval."),
+    figure("upper", "Upper end of that interval."),
+    figure("map_mean", "The area-weighted mean of its cells, before any correction by plots."),
     Column("estimator", Text, nullable=False, comment="How it was estimated."),
     Column("plots", Integer, nullable=False, comment="The model's plots that lie in the stand."),
-    _figure("extrapolated_share", "The share of area_ha in cells that are extrapolated."),
+    figure("extrapolated_share", "The share of area_ha in cells that are extrapolated."),
     Column("note", Text, comment="What to know before using the figure."),
     Column("geom", survey_geometry(), comment="Its polygon in the survey's CRS; NULL for `all`."),
     Column("wgs84", survey_geometry(), comment="Its polygon in WGS 84; NULL in local coordinates."),

@@ -1,8 +1,8 @@
 """Detected trees."""
 
-from sqlalchemy import BigInteger, Column, Double, Identity, Index, Integer, Table, Text
+from sqlalchemy import BigInteger, Column, Double, Index, Integer, Table, Text
 
-from silvadb.schema.tables.base import metadata, run_column, survey_geometry
+from silvadb.schema.tables.base import id_column, metadata, run_column, survey_geometry
 
 detected_trees = Table(
     "detected_trees",
@@ -14,7 +14,7 @@ detected_trees = Table(
         primary_key=True,
         comment="Unique in a survey. It encodes the top's place, so every run agrees on it.",
     ),
-    Column("id", BigInteger, Identity(), comment="A unique key, as maps want."),
+    id_column(),
     Column("lon", Double, comment="Its longitude in WGS 84; NULL in local coordinates."),
     Column("lat", Double, comment="Its latitude in WGS 84; NULL in local coordinates."),
     Column("height_m", Double, nullable=False, comment="Its height above ground."),

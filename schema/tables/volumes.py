@@ -2,9 +2,15 @@
 
 from typing import Any
 
-from sqlalchemy import ARRAY, BigInteger, Boolean, Column, Double, Identity, Integer, Table, Text
+from sqlalchemy import ARRAY, BigInteger, Boolean, Column, Double, Integer, Table, Text
 
-from silvadb.schema.tables.base import metadata, run_column, survey_geometry
+from silvadb.schema.tables.base import (
+    figure,
+    id_column,
+    metadata,
+    run_column,
+    survey_geometry,
+)
 
 
 def _tree() -> list[Column[Any]]:
@@ -14,12 +20,12 @@ def _tree() -> list[Column[Any]]:
     ]
 
 
-def _estimate(name: str, unit: str, what: str) -> list[Column[Any]]:
+def _estimate(name: str, what: str) -> list[Column[Any]]:
     interval = "end of its 95% prediction interval; NULL if it is uncalibrated."
     return [
-        Column(f"{name}_{unit}", Double, comment=f"Its modelled {what}."),
-        Column(f"{name}_lower_{unit}", Double, comment=f"The lower {interval}"),
-        Column(f"{name}_upper_{unit}", Double, comment=f"The upper {interval}"),
+        figure(name, f"Its modelled {what}."),
+        figure(f"{name}_lower", f"The lower {interval}"),
+        figure(f"{name}_upper", f"The upper {interval}"),
     ]
 
 
@@ -59,8 +65,8 @@ tree_estimates = Table(
     "tree_estimates",
     metadata,
     *_tree(),
-    *_estimate("dbh", "cm", "diameter at breast height"),
-    *_estimate("agb", "kg", "above-ground dry biomass"),
+    *_estimate("dbh_cm", "diameter at breast height"),
+    *_estimate("agb_kg", "above-ground dry biomass"),
     Column(
         "extrapolated",
         Boolean,
@@ -74,10 +80,10 @@ stand_tree_totals = Table(
     metadata,
     run_column(),
     Column("stand_id", Text, primary_key=True, comment="The stand; all, if there are no stands."),
-    Column("id", BigInteger, Identity(), comment="A unique key, as maps want."),
+    id_column(),
     Column("area_ha", Double, nullable=False, comment="The part of it that the survey covers."),
     Column("trees", Integer, comment="The detected trees whose top is in it."),
-    Column("total", Double, comment="Their green volume in m3, or biomass in kg, as the run is."),
+    Column("green_volume_m3", Double, comment="The volume of their crowns."),
     Column("sparse_trees", Integer, comment="Those with too few points for the method."),
     Column("geom", survey_geometry(), comment="Its outline, in the survey's CRS."),
     comment="Sums over the trees of each stand. They are NULL where the survey does not reach.",

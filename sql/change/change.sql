@@ -5,7 +5,7 @@ COMMENT ON FUNCTION silva._change_label IS
 
 CREATE OR REPLACE PROCEDURE silva.build_change(
     earlier text, later text, cell_m float8 DEFAULT NULL, min_height_m float8 DEFAULT 5,
-    min_drop float8 DEFAULT 0.5, min_gap_m2 float8 DEFAULT 10, min_harvest_m2 float8 DEFAULT 1000,
+    min_drop_share float8 DEFAULT 0.5, min_gap_m2 float8 DEFAULT 10, min_harvest_m2 float8 DEFAULT 1000,
     method jsonb DEFAULT silva.adaptive_maxima(), campaign text DEFAULT NULL, label text DEFAULT '',
     tile_m float8 DEFAULT NULL
 ) LANGUAGE plpgsql AS $$
@@ -15,14 +15,14 @@ BEGIN
     CALL silva._run('change', later, run_label, jsonb_build_object(
         'earlier', earlier, 'cell_m', cell_m, 'method', coalesce(method, silva.adaptive_maxima()),
         'campaign', campaign, 'label', coalesce(label, ''), 'tile_m', tile_m,
-        'loss', jsonb_build_object('min_height_m', min_height_m, 'min_drop', min_drop,
+        'loss', jsonb_build_object('min_height_m', min_height_m, 'min_drop_share', min_drop_share,
                                    'min_gap_m2', min_gap_m2, 'min_harvest_m2', min_harvest_m2)));
 END $$;
 COMMENT ON PROCEDURE silva.build_change IS
 'Compares two surveys where both have data, in place of their comparison with the same label. It stores
 the change in canopy height (by default in cells that suit the sparser scan), gaps and harvested areas,
 the trees that method finds at both dates, and each stand''s change. Canopy is lost where it was
-min_height_m high and fell by the share min_drop. Stands are those of the campaign, by default the one
+min_height_m high and fell by min_drop_share of that. Stands are those of the campaign, by default the one
 named like the later survey or else the earlier. Read silva_bi.change, canopy_loss and tree_change.';
 
 CREATE OR REPLACE PROCEDURE silva.drop_change(earlier text, later text, label text DEFAULT '')

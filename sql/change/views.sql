@@ -1,18 +1,19 @@
--- OFFSET 0 has a run's summary parsed once, and not for each of its rows.
-CREATE OR REPLACE VIEW silva._comparisons AS
-SELECT run_id, earlier.survey_id AS earlier_id, later.survey_id AS later_id,
-       earlier.name AS earlier_survey, later.name AS later_survey, parameters->>'label' AS label,
-       earlier.acquired_on AS earlier_on, later.acquired_on AS later_on,
-       (later.acquired_on - earlier.acquired_on) / 365.25::float8 AS years,
-       (summary->>'cell_m')::float8 AS cell_m, summary->>'view' AS map_view,
-       (summary->'pulses_m2'->>0)::float8 AS earlier_pulses_m2,
-       (summary->'pulses_m2'->>1)::float8 AS later_pulses_m2, summary->>'terrain' AS terrain_survey,
-       (summary->>'offset_m')::float8 AS ground_offset_m,
-       (summary->>'carbon_fraction')::float8 AS carbon_fraction, summary->>'note' AS note,
-       stale OR (later.acquired_on < earlier.acquired_on) IS TRUE AS stale
-FROM silva.current_runs JOIN silva.surveys later USING (survey_id)
-JOIN silva.surveys earlier ON earlier.name = parameters->>'earlier'
-WHERE product = 'change' OFFSET 0;
+-- Materialized, so that no plan works a run out again for each of its rows.
+CREATE OR REPLACE VIEW silva._comparisons AS WITH found AS MATERIALIZED (
+    SELECT run_id, earlier.survey_id AS earlier_id, later.survey_id AS later_id,
+           earlier.name AS earlier_survey, later.name AS later_survey, parameters->>'label' AS label,
+           earlier.acquired_on AS earlier_on, later.acquired_on AS later_on,
+           (later.acquired_on - earlier.acquired_on) / 365.25::float8 AS years,
+           (summary->>'cell_m')::float8 AS cell_m, summary->>'view' AS map_view,
+           (summary->'pulses_m2'->>0)::float8 AS earlier_pulses_m2,
+           (summary->'pulses_m2'->>1)::float8 AS later_pulses_m2, summary->>'terrain' AS terrain_survey,
+           (summary->>'offset_m')::float8 AS ground_offset_m,
+           (summary->>'carbon_fraction')::float8 AS carbon_fraction, summary->>'note' AS note,
+           stale OR (later.acquired_on < earlier.acquired_on) IS TRUE AS stale
+    FROM silva.current_runs JOIN silva.surveys later USING (survey_id)
+    JOIN silva.surveys earlier ON earlier.name = parameters->>'earlier'
+    WHERE product = 'change'
+) SELECT * FROM found;
 COMMENT ON VIEW silva._comparisons IS 'The current comparisons, for the views of their results.';
 CALL silva._describe('silva._comparisons',
     'earlier_id', 'The earlier survey''s number.',
@@ -129,9 +130,9 @@ CALL silva._inherit_comments('silva.tree_change',
 
 CREATE OR REPLACE VIEW silva_bi.tree_change AS
 SELECT id, earlier_survey, later_survey, stand_id, status, earlier_tree_id, later_tree_id,
-       earlier_height_m, later_height_m, growth_m, stale, x, y, ST_X(silva._wgs84(geom)) AS lon,
-       ST_Y(silva._wgs84(geom)) AS lat, silva._wgs84(geom)::geometry(Point, 4326) AS geom
-FROM silva.tree_change WHERE label = '';
+       earlier_height_m, later_height_m, growth_m, stale, x, y, ST_X(place) AS lon, ST_Y(place) AS lat,
+       place::geometry(Point, 4326) AS geom
+FROM silva.tree_change, LATERAL (SELECT silva._wgs84(geom) AS place OFFSET 0) once WHERE label = '';
 COMMENT ON VIEW silva_bi.tree_change IS
 'One row per tree and pair of surveys: grown, standing, gone, new or unmatched.';
 CALL silva._describe('silva_bi.tree_change', 'geom', 'Its first top in WGS 84; NULL in local coordinates.');

@@ -38,11 +38,12 @@ COMMENT ON PROCEDURE silva.build_cover IS
 the one named like the survey), in place of the result with the same label. Read it from silva.cover,
 silva_bi.canopy_cover and silva_bi.canopy_cover_cells.';
 
--- OFFSET 0 has a run's parameters parsed once, and not for each of its cells.
-CREATE OR REPLACE VIEW silva._cover_runs AS
-SELECT run_id, survey, srid, label, parameters->'method'->>'name' AS method,
-       round((parameters->>'cell_m')::float8 * 1000) / 1000 AS cell_m, stale
-FROM silva.current_runs JOIN silva.surveys USING (survey_id) WHERE product = 'cover' OFFSET 0;
+-- Materialized, so that no plan works a run out again for each of its rows.
+CREATE OR REPLACE VIEW silva._cover_runs AS WITH found AS MATERIALIZED (
+    SELECT run_id, survey, srid, label, parameters->'method'->>'name' AS method,
+           round((parameters->>'cell_m')::float8 * 1000) / 1000 AS cell_m, stale
+    FROM silva.current_runs JOIN silva.surveys USING (survey_id) WHERE product = 'cover'
+) SELECT * FROM found;
 COMMENT ON VIEW silva._cover_runs IS 'The current runs of canopy cover, for the views of their results.';
 CALL silva._describe('silva._cover_runs',
     'method', 'How cover was measured; the run has the parameters.',
@@ -63,7 +64,8 @@ CALL silva._describe('silva.cover',
 CALL silva._inherit_comments('silva.cover', 'silva.cover_places', 'silva._cover_runs');
 
 CREATE OR REPLACE VIEW silva_bi.canopy_cover AS
-SELECT id, survey, place_id AS stand_id, area_m2 / 1e4 AS area_ha, coverage, cover,
+SELECT id, survey, place_id AS stand_id, coverage * area_m2 / 1e4 AS area_ha,
+       area_m2 / 1e4 AS stand_area_ha, coverage, cover,
        100 * cover AS cover_pct, cover * coverage * area_m2 / 1e4 AS canopy_ha, method, stale,
        ST_X(silva._wgs84(ST_PointOnSurface(geom))) AS lon, ST_Y(silva._wgs84(ST_PointOnSurface(geom))) AS lat,
        ST_Multi(silva._wgs84(geom))::geometry(MultiPolygon, 4326) AS geom
@@ -73,7 +75,8 @@ COMMENT ON VIEW silva_bi.canopy_cover IS
 'One row per stand. Cover is measured from the points, and is not calibrated unless method is modelled_cover.';
 CALL silva._describe('silva_bi.canopy_cover',
     'stand_id', 'The stand''s id; all for a survey without stands.',
-    'area_ha', 'Its whole area.',
+    'area_ha', 'The part of it that the survey covers. The cover is of that part.',
+    'stand_area_ha', 'Its whole area.',
     'cover_pct', 'Its cover in percent.',
     'canopy_ha', 'The surveyed ground that is under canopy.',
     'lon', 'The longitude of a point in it.',

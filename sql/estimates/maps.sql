@@ -1,9 +1,9 @@
 CREATE OR REPLACE PROCEDURE silva.apply_model(
     survey text, model text, model_survey text DEFAULT NULL, campaign text DEFAULT NULL,
-    tile_m float8 DEFAULT NULL, non_forest geometry DEFAULT NULL
+    non_forest geometry DEFAULT NULL, tile_m float8 DEFAULT NULL
 ) LANGUAGE plpython3u AS $$
 plpy.execute("SELECT silva._start()")
-GD["silvadb"]("estimates.model_source.apply", survey, model, model_survey, campaign, tile_m, non_forest)
+GD["silvadb"]("estimates.model_source.apply", survey, model, model_survey, campaign, non_forest, tile_m)
 $$;
 COMMENT ON PROCEDURE silva.apply_model IS
 'Predicts a plot model''s target on a grid whose cells have the plots'' area, and estimates each stand,
@@ -34,14 +34,15 @@ COMMENT ON FUNCTION silva.predict IS
 'A plot model''s prediction for an area of about a plot''s size, with its 95% interval and the share of
 the area that the survey covers. NULLs where it has no points.';
 
--- OFFSET 0 has a run's summary parsed once, and not for each of its cells.
-CREATE OR REPLACE VIEW silva._maps AS
-SELECT run_id, survey_id, survey, srid, label AS target, stale,
-       (summary->>'cell_m')::float8 AS cell_m, summary->>'model' AS model,
-       (summary->>'model_survey_id')::integer AS model_survey_id,
-       (summary->>'carbon_fraction')::float8 AS carbon_fraction
-FROM silva.current_runs JOIN silva.surveys USING (survey_id)
-WHERE product = 'map' OFFSET 0;
+-- Materialized, so that no plan works a run out again for each of its rows.
+CREATE OR REPLACE VIEW silva._maps AS WITH found AS MATERIALIZED (
+    SELECT run_id, survey_id, survey, srid, label AS target, stale,
+           (summary->>'cell_m')::float8 AS cell_m, summary->>'model' AS model,
+           (summary->>'model_survey_id')::integer AS model_survey_id,
+           (summary->>'carbon_fraction')::float8 AS carbon_fraction
+    FROM silva.current_runs JOIN silva.surveys USING (survey_id)
+    WHERE product = 'map'
+) SELECT * FROM found;
 COMMENT ON VIEW silva._maps IS 'The current map of each survey and target.';
 CALL silva._describe('silva._maps',
     'target', 'What is estimated, such as agb_mg_ha.',

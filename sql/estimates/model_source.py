@@ -62,8 +62,8 @@ def apply(
     model: str,
     model_survey: str | None,
     campaign: str | None,
+    non_forest: str | None,
     tile_m: float | None,
-    non_forest: str | None = None,
 ) -> None:
     """The body of silva.apply_model. A map is labelled by its target, so a survey has one of each."""
     fitted = find_plot_model(db, find_survey(db, model_survey or name), model)

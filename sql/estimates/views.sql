@@ -1,13 +1,14 @@
 -- The rows are those of the map of stems, or of basal area where there is none. Basal area joins
 -- them where its map has the same stands or cells, so no ground is ever listed twice.
-CREATE OR REPLACE VIEW silva._density_maps AS
-SELECT coalesce(stems.run_id, basal.run_id) AS run_id, coalesce(stems.survey, basal.survey) AS survey,
-       coalesce(stems.cell_m, basal.cell_m) AS cell_m, stems.run_id IS NOT NULL AS has_stems,
-       basal.run_id AS basal_run_id, basal.cell_m = coalesce(stems.cell_m, basal.cell_m) AS same_cells,
-       stems.model AS stems_model, basal.model AS basal_area_model,
-       (stems.stale OR basal.stale) IS TRUE AS stale
-FROM (SELECT * FROM silva._maps WHERE target = 'stems_ha') stems
-FULL JOIN (SELECT * FROM silva._maps WHERE target = 'basal_area_m2_ha') basal USING (survey_id);
+CREATE OR REPLACE VIEW silva._density_maps AS WITH paired AS MATERIALIZED (
+    SELECT coalesce(stems.run_id, basal.run_id) AS run_id, coalesce(stems.survey, basal.survey) AS survey,
+           coalesce(stems.cell_m, basal.cell_m) AS cell_m, stems.run_id IS NOT NULL AS has_stems,
+           basal.run_id AS basal_run_id, basal.cell_m = coalesce(stems.cell_m, basal.cell_m) AS same_cells,
+           stems.model AS stems_model, basal.model AS basal_area_model,
+           (stems.stale OR basal.stale) IS TRUE AS stale
+    FROM (SELECT * FROM silva._maps WHERE target = 'stems_ha') stems
+    FULL JOIN (SELECT * FROM silva._maps WHERE target = 'basal_area_m2_ha') basal USING (survey_id)
+) SELECT * FROM paired;
 COMMENT ON VIEW silva._density_maps IS 'Each survey''s maps of stems and of basal area, as a pair.';
 CALL silva._describe('silva._density_maps',
     'has_stems', 'Whether run_id is a map of stems.',

@@ -219,8 +219,6 @@ def _store_terms(db: Database, run: Run, trained: Trained) -> None:
             "estimate": ("float8", np.r_[equation.intercept, equation.slopes]),
         }
         if table:
-            columns |= {
-                name: ("float8", getattr(table, name)) for name in ("std_error", "t", "p", "vif")
-            }
+            columns |= {name: ("float8", getattr(table, name)) for name in ("se", "t", "p", "vif")}
         _insert(db, run, "silva.model_terms", columns)
         ordinal += len(terms)

@@ -36,7 +36,7 @@ CALL silva._describe('silva_bi.models',
 CALL silva._inherit_comments('silva_bi.models', 'silva._models');
 
 CREATE OR REPLACE VIEW silva.model_coefficients AS
-SELECT survey, model, target, term.method, weight, response, ordinal, term, estimate, std_error, t, p, vif
+SELECT survey, model, target, term.method, weight, response, ordinal, term, estimate, se, t, p, vif
 FROM silva.model_terms term JOIN silva._models USING (run_id);
 COMMENT ON VIEW silva.model_coefficients IS 'One row per term of each model''s equations.';
 CALL silva._inherit_comments('silva.model_coefficients', 'silva.model_terms', 'silva._models');

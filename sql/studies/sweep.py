@@ -9,6 +9,7 @@ from typing import Any
 from silvadb.analytics.studies.scores import Scores
 from silvadb.analytics.studies.settings import differences, settings_from
 from silvadb.analytics.volumes.catalogue import METHODS as VOLUME_METHODS
+from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE
 from silvadb.schema.campaigns import find_campaign
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
@@ -55,11 +56,15 @@ def error_of(judge: Judge, scores: Scores) -> float | None:
 
 def warn_if_sparse(db: Database, settings: Sequence[tuple[str, Scores]]) -> None:
     """A volume that has collapsed may still score well, as by its correlation."""
-    sparse = [name for name, scores in settings if (scores.get(SPARSE_SHARE) or 0) > 0.25]
+    sparse = [
+        name
+        for name, scores in settings
+        if (scores.get(SPARSE_SHARE) or 0) > TOLERATED_SPARSE_SHARE
+    ]
     if sparse:
         db.warn(
-            "over a quarter of the crowns have too few points, so the volumes are too small, for: "
-            + "; ".join(dict.fromkeys(sparse))
+            f"over {TOLERATED_SPARSE_SHARE:.0%} of the crowns have too few points, so the volumes "
+            f"are too small, for: {'; '.join(dict.fromkeys(sparse))}"
         )
 
 

@@ -59,8 +59,8 @@ CALL silva._inherit_comments('silva.trees', 'silva.detected_trees', 'silva._tree
 CREATE OR REPLACE VIEW silva_bi.trees AS
 SELECT id, run.survey, stand_id, tree.tree_id, height_m, apex_z_m, crown_diameter_m, crown_area_m2,
        crown_base_m, green_volume_m3, measured.method AS green_volume_method, too_sparse,
-       dbh_cm, dbh_lower_cm, dbh_upper_cm, modelled.dbh_estimator,
-       agb_kg, agb_lower_kg, agb_upper_kg, modelled.agb_estimator, extrapolated,
+       dbh_cm, dbh_cm_lower, dbh_cm_upper, modelled.dbh_estimator,
+       agb_kg, agb_kg_lower, agb_kg_upper, modelled.agb_estimator, extrapolated,
        run.method,
        -- Values of earlier trees do not join these, which are stale until they have their own.
        run.stale OR run.survey IN (

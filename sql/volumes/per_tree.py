@@ -1,4 +1,4 @@
-"""What the results with a row for each stored tree share: their trees, tiles and stand totals."""
+"""What the results with a row for each stored tree share: their trees and their tiles."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from silvadb.schema.surveys import Survey
 from silvadb.sql.runs.engine import ensure
 from silvadb.sql.runs.runs import Product, Run, current_run
 from silvadb.sql.trees.reading import segment, tree_tiles
-from silvadb.sql.trees.zones import WHOLE_SURVEY
 
 
 def fresh_run(db: Database, survey: Survey, product: str, label: str) -> Run | None:
@@ -55,26 +54,3 @@ class FromTreePoints(Product):
         self, db: Database, run: Run, tile: Box, columns: Sequence[str] = ()
     ) -> tuple[Cloud, Segmentation]:
         return segment(db, run.survey, tile, run.summary["trees_method"], columns)
-
-
-def store_stand_totals(db: Database, run: Run, table: str, column: str, sparse: str) -> None:
-    """Sums a column of the run's rows. The names come from our own code."""
-    db.rows(
-        f"""INSERT INTO silva.stand_tree_totals
-                (run_id, stand_id, area_ha, trees, total, sparse_trees, geom)
-            SELECT $1::bigint, stand_id, area_ha, coalesce(trees, nothing), coalesce(total, nothing),
-                   coalesce(sparse_trees, nothing), geom
-            FROM silva._surveyed_stands($3::text, $4::text, $5::text)
-            CROSS JOIN LATERAL (SELECT CASE WHEN area_ha > 0 THEN 0 END AS nothing) treeless
-            LEFT JOIN (
-                SELECT stand_id, count(*) AS trees, sum({column} ORDER BY tree_id) AS total,
-                       count(*) FILTER (WHERE {sparse}) AS sparse_trees
-                FROM silva.detected_trees tree JOIN silva.{table} value USING (tree_id)
-                WHERE value.run_id = $1 AND tree.run_id = $2::bigint GROUP BY stand_id
-            ) sums USING (stand_id)""",
-        run.run_id,
-        run.summary["trees_run"],
-        run.survey.name,
-        run.summary["stands"],
-        WHOLE_SURVEY,
-    )

@@ -5,15 +5,26 @@ from __future__ import annotations
 from silvadb.analytics.grid import Box
 from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
-from silvadb.analytics.volumes.method import VolumeMethod
+from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE, VolumeMethod
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.sql.runs.runs import Run
 from silvadb.sql.volumes.of_area import too_sparse
-from silvadb.sql.volumes.per_tree import FromTreePoints, store_stand_totals
+from silvadb.sql.volumes.per_tree import FromTreePoints
 
-# Some trees of any survey are in the shadow of others.
-TOLERATED_SPARSE_SHARE = 0.25
+STAND_TOTALS = """
+    INSERT INTO silva.stand_tree_totals (
+        run_id, stand_id, area_ha, trees, green_volume_m3, sparse_trees, geom)
+    SELECT $1::bigint, place_id, coverage * area_m2 / 1e4, coalesce(trees, nothing),
+           coalesce(volume_m3, nothing), coalesce(sparse_trees, nothing), ST_Multi(geom)
+    FROM silva._places($3::text, $4::text, 'stand')
+    CROSS JOIN LATERAL (SELECT CASE WHEN coverage > 0 THEN 0 END AS nothing) treeless
+    LEFT JOIN (
+        SELECT stand_id, count(*) AS trees, sum(green_volume_m3 ORDER BY tree_id) AS volume_m3,
+               count(*) FILTER (WHERE too_sparse) AS sparse_trees
+        FROM silva.detected_trees tree JOIN silva.crown_volumes volume USING (tree_id)
+        WHERE volume.run_id = $1 AND tree.run_id = $2::bigint GROUP BY stand_id
+    ) sums ON stand_id = place_id"""
 
 
 class GreenVolumes(FromTreePoints):
@@ -40,7 +51,8 @@ class GreenVolumes(FromTreePoints):
         )
 
     def finish(self, db: Database, run: Run) -> None:
-        store_stand_totals(db, run, "crown_volumes", "green_volume_m3", "too_sparse")
+        trees_run, stands = run.summary["trees_run"], run.summary["stands"]
+        db.rows(STAND_TOTALS, run.run_id, trees_run, run.survey.name, stands)
         for method in methods_of(run):
             query = """SELECT avg((points_m2 < $2::float8)::int)::float8 AS share,
                               percentile_cont(0.5) WITHIN GROUP (ORDER BY points_m2) AS median

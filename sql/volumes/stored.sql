@@ -21,33 +21,14 @@ END $$;
 COMMENT ON PROCEDURE silva.build_tree_metrics IS
 'Stores the metrics of the points of each stored tree with this label. Read them from silva.tree_metrics.';
 
-CREATE OR REPLACE FUNCTION silva._surveyed_stands(survey text, campaign text, whole_survey text)
-RETURNS TABLE (stand_id text, area_ha float8, geom geometry) LANGUAGE plpgsql STABLE ROWS 100 AS $$
-DECLARE
-    id integer := (silva._survey(survey)).survey_id;
-BEGIN
-    IF campaign IS NULL THEN
-        RETURN QUERY
-        SELECT whole_survey, coalesce(sum(ST_Area(part)), 0) / 1e4, ST_Multi(ST_Union(part))
-        FROM silva._covered_parts(id, NULL) part;
-    ELSE
-        RETURN QUERY
-        SELECT s.stand_id,
-               (SELECT coalesce(sum(ST_Area(part)), 0) / 1e4 FROM silva._covered_parts(id, s.geom) part),
-               s.geom
-        FROM silva.campaign_stands(campaign, survey) s;
-    END IF;
-END $$;
-COMMENT ON FUNCTION silva._surveyed_stands IS
-'A campaign''s stands with the area of each that a survey covers; without one, the survey as one stand.';
-
--- OFFSET 0 has a run's summary parsed once, and not for each of its trees.
-CREATE OR REPLACE VIEW silva._per_tree_runs AS
-SELECT run_id, survey, label, product, (summary->>'trees_run')::bigint AS trees_run_id,
-       parameters->'method'->>'name' AS method,
-       ARRAY(SELECT jsonb_array_elements_text(summary->'metrics')) AS metrics,
-       summary->>'dbh_cm' AS dbh_estimator, summary->>'agb_kg' AS agb_estimator, stale
-FROM silva.current_runs WHERE summary ? 'trees_run' OFFSET 0;
+-- Materialized, so that no plan works a run out again for each of its rows.
+CREATE OR REPLACE VIEW silva._per_tree_runs AS WITH found AS MATERIALIZED (
+    SELECT run_id, survey, label, product, (summary->>'trees_run')::bigint AS trees_run_id,
+           parameters->'method'->>'name' AS method,
+           ARRAY(SELECT jsonb_array_elements_text(summary->'metrics')) AS metrics,
+           summary->>'dbh_cm' AS dbh_estimator, summary->>'agb_kg' AS agb_estimator, stale
+    FROM silva.current_runs WHERE summary ? 'trees_run'
+) SELECT * FROM found;
 COMMENT ON VIEW silva._per_tree_runs IS 'The current runs that add values to stored trees.';
 CALL silva._describe('silva._per_tree_runs',
     'trees_run_id', 'The run of the trees that it describes.',
@@ -75,8 +56,8 @@ CALL silva._describe('silva.tree_metrics',
 CALL silva._inherit_comments('silva.tree_metrics', 'silva.metric_trees', 'silva._per_tree_runs');
 
 CREATE OR REPLACE VIEW silva_bi.green_volume AS
-SELECT id, survey, stand_id, area_ha, trees, total AS green_volume_m3,
-       total / nullif(area_ha, 0) AS green_volume_m3_ha, method, sparse_trees, stale,
+SELECT id, survey, stand_id, area_ha, trees, green_volume_m3,
+       green_volume_m3 / nullif(area_ha, 0) AS green_volume_m3_ha, method, sparse_trees, stale,
        ST_X(centre) AS lon, ST_Y(centre) AS lat,
        silva._wgs84(geom)::geometry(MultiPolygon, 4326) AS geom
 FROM silva.stand_tree_totals JOIN silva._per_tree_runs USING (run_id),
@@ -85,7 +66,6 @@ WHERE product = 'green_volumes' AND label = '';
 COMMENT ON VIEW silva_bi.green_volume IS
 'One row per stand: the sum over its detected trees. It is no sample, so it has no standard error.';
 CALL silva._describe('silva_bi.green_volume',
-    'green_volume_m3', 'The volume of their crowns.',
     'green_volume_m3_ha', 'That volume over area_ha.',
     'lon', 'The longitude in WGS 84 of a point in it; NULL in local coordinates.',
     'lat', 'The latitude in WGS 84 of that point.',

@@ -49,7 +49,7 @@ class TreeEstimates(FromTreePoints):
             **{target: f"model {model.label}" for target, model in models.items()},
         )
         for target in sorted(TARGETS.keys() - models):
-            _equations_for(db, run, target, run.parameters["species"])
+            _equations_for(db, run, target, run.parameters["main_species"])
         return tiles if models else []
 
     def work(self, db: Database, run: Run, tile: Box) -> None:
@@ -71,11 +71,10 @@ class TreeEstimates(FromTreePoints):
                     "Fit it again.",
                 )
             predicted = model.predict(values[key])
-            name, unit = target.split("_")
             columns |= {
                 target: ("float8", predicted.value),
-                f"{name}_lower_{unit}": ("float8", predicted.lower),
-                f"{name}_upper_{unit}": ("float8", predicted.upper),
+                f"{target}_lower": ("float8", predicted.lower),
+                f"{target}_upper": ("float8", predicted.upper),
             }
             extrapolated |= predicted.extrapolated
         keys = {"run_id": ("bigint", run.run_id), "tree_id": ("bigint", segments.tops.ids)}
@@ -106,7 +105,7 @@ def _model(db: Database, run: Run, target: str) -> Run | None:
 
 
 def _by_allometry(db: Database, run: Run, target: str) -> None:
-    species = run.parameters["species"]
+    species = run.parameters["main_species"]
     by_stand: dict[str, list[str]] = {}
     if species is None and run.summary["stands"]:
         for row in db.rows(STAND_SPECIES, run.summary["stands"]):
@@ -127,7 +126,7 @@ def _by_allometry(db: Database, run: Run, target: str) -> None:
         estimator += ", the mean of broadleaf and conifer" + (" where unknown" if known else "")
         db.warn(
             f"the trees' species is not known, so {target} is the mean of {allometry} for "
-            "broadleaves and for conifers, which can differ twofold or more. Give species "
+            "broadleaves and for conifers, which can differ twofold or more. Give main_species "
             "(--main-species), or a species column in the stands."
         )
     run.note(db, **{target: estimator})

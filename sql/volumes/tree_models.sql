@@ -21,26 +21,28 @@ COMMENT ON PROCEDURE silva.compare_green_volumes IS
 silva_bi.models and silva.model_importance.';
 
 CREATE OR REPLACE PROCEDURE silva.build_tree_estimates(
-    survey text, dbh_model text DEFAULT NULL, agb_model text DEFAULT NULL, species text DEFAULT NULL,
-    allometry text DEFAULT 'jucker2017', tile_m float8 DEFAULT NULL
+    survey text, dbh_model text DEFAULT NULL, agb_model text DEFAULT NULL,
+    main_species text DEFAULT NULL, allometry text DEFAULT 'jucker2017', tile_m float8 DEFAULT NULL
 ) LANGUAGE plpgsql AS $$ BEGIN
     CALL silva._run('tree_estimates', survey, '', jsonb_build_object(
-        'dbh_model', dbh_model, 'agb_model', agb_model, 'species', species,
+        'dbh_model', dbh_model, 'agb_model', agb_model, 'main_species', main_species,
         'allometry', coalesce(allometry, 'jucker2017'), 'tile_m', tile_m));
 END $$;
 COMMENT ON PROCEDURE silva.build_tree_estimates IS
 'Fills the DBH and biomass of silva_bi.trees. Each comes from the tree model named, by default the one
 with the least rmse_cv. Where there is none, or it is named none, it comes uncalibrated from an
-allometry of height and crown diameter. species chooses the equation; without it, the stand''s species
-column does, and failing that the broadleaf and the conifer equations are averaged.';
+allometry of height and crown diameter. main_species chooses the equation; without it, the stand''s
+species column does, and failing that the broadleaf and the conifer equations are averaged.';
 
 CREATE OR REPLACE PROCEDURE silva.map_tree_biomass(
-    survey text, cell_m float8 DEFAULT 20, campaign text DEFAULT NULL, tile_m float8 DEFAULT NULL
+    survey text, cell_m float8 DEFAULT 20, campaign text DEFAULT NULL,
+    non_forest geometry DEFAULT NULL, tile_m float8 DEFAULT NULL
 ) LANGUAGE plpgsql AS $$ BEGIN
     CALL silva._run('map', survey, 'agb_mg_ha', jsonb_build_object(
-        'source', 'tree_biomass', 'cell_m', coalesce(cell_m, 20), 'campaign', campaign, 'tile_m', tile_m));
+        'source', 'tree_biomass', 'cell_m', coalesce(cell_m, 20), 'campaign', campaign,
+        'non_forest', non_forest::text, 'tile_m', tile_m));
 END $$;
 COMMENT ON PROCEDURE silva.map_tree_biomass IS
 'Fills silva_bi.biomass and silva_bi.biomass_cells with sums over silva_bi.trees, in place of the
 survey''s earlier estimates of biomass. It is for a survey without plots: it misses the trees that were
-not detected, and has no standard error.';
+not detected, and has no standard error. non_forest is as in silva.apply_model.';

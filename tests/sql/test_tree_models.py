@@ -85,10 +85,10 @@ def test_without_a_model_trees_and_stands_get_juckers_allometry(db, notes):
     assert column(trees, "dbh_cm") == pytest.approx(1.0016 * 0.557 * size**0.809)
     assert column(trees, "agb_kg") == pytest.approx((broadleaf + conifer) / 2)
     assert "species is not known" in notes.text
-    assert trees[0]["agb_lower_kg"] is None
+    assert trees[0]["agb_kg_lower"] is None
     assert trees[0]["agb_estimator"].startswith("uncalibrated: jucker2017")
 
-    db.rows("CALL silva.build_tree_estimates('street', species => 'Tilia cordata')")
+    db.rows("CALL silva.build_tree_estimates('street', main_species => 'Tilia cordata')")
     db.rows("CALL silva.map_tree_biomass('street')")
     stand = db.row("SELECT * FROM silva_bi.biomass")
     assert (stand["estimator"], stand["agb_mg_ha_se"]) == ("uncalibrated tree sum", None)
@@ -151,7 +151,7 @@ def test_the_models_in_use_fill_the_trees(db, truth):
     design = np.log([[np.e, tree["height_m"], tree["green_volume_m3"]] for tree in trees])
     expected = np.exp(design @ np.linalg.lstsq(design, np.log(truth.dbh_cm))[0])
     assert column(trees, "dbh_cm") == pytest.approx(expected, rel=0.01)
-    assert all(t["agb_lower_kg"] < t["agb_kg"] < t["agb_upper_kg"] for t in trees)
+    assert all(t["agb_kg_lower"] < t["agb_kg"] < t["agb_kg_upper"] for t in trees)
     assert (trees[0]["dbh_estimator"], trees[0]["stale"]) == ("model dbh_cm_linear", False)
     in_use = db.rows("SELECT model FROM silva_bi.models WHERE in_use ORDER BY model")
     assert [row["model"] for row in in_use] == ["agb_kg_linear", "dbh_cm_linear"]

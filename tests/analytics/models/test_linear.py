@@ -37,7 +37,7 @@ def test_the_coefficient_table_is_that_of_statsmodels(scale):
     terms = SCALES[scale](samples.values)
     expected = sm.OLS(SCALES[scale](samples.observed), sm.add_constant(terms)).fit()
     np.testing.assert_allclose(table.estimate, expected.params, rtol=1e-8)
-    np.testing.assert_allclose(table.std_error, expected.bse, rtol=1e-8)
+    np.testing.assert_allclose(table.se, expected.bse, rtol=1e-8)
     np.testing.assert_allclose(table.t, expected.tvalues, rtol=1e-8)
     np.testing.assert_allclose(table.p, expected.pvalues, rtol=1e-6)
     np.testing.assert_allclose(table.vif[1:], vifs(terms), rtol=1e-8)

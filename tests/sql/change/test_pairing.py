@@ -51,7 +51,7 @@ def no_comparisons(db):
         ("a", "other zone", "", "SRID 32632 and survey other zone in SRID 32633"),
         (None, "a", "", "no survey named NULL"),
         ("a", "b", ", cell_m => 0", "cell_m is 0"),
-        ("a", "b", ", min_drop => 50", "min_drop is 50"),
+        ("a", "b", ", min_drop_share => 50", "min_drop_share is 50"),
         ("a", "b", ", min_gap_m2 => NULL", "min_gap_m2 cannot be NULL"),
         ("a", "b", ", campaign => 'none'", "no field campaign"),
     ],

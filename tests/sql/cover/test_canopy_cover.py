@@ -58,6 +58,14 @@ def test_stored_cover_equals_that_of_each_area_for_any_tiles(db, method):
     assert cells_m2 == pytest.approx(2500, rel=0.01)
 
 
+def test_a_stands_area_is_the_ground_that_its_cover_is_of(db):
+    with db.connection.transaction(force_rollback=True):
+        db.rows("UPDATE silva.stands SET geom = ST_Translate(geom, 20, 0) WHERE stand_id = 'east'")
+        db.rows("CALL silva.build_cover('discs')")
+        east = db.row("SELECT * FROM silva_bi.canopy_cover WHERE stand_id = 'east'")
+    assert (east["area_ha"], east["stand_area_ha"]) == pytest.approx((0.015, 0.075), rel=0.05)
+
+
 def test_transects_measure_the_radius_under_a_crown(db):
     rows = db.rows("SELECT cover FROM silva.reference_cover('discs') ORDER BY plot_id")
     assert [row["cover"] for row in rows] == pytest.approx([0.6, 0.4, None], abs=0.001)

@@ -46,7 +46,7 @@ def test_a_linear_model_and_its_tables_are_those_of_statsmodels(db):
     assert column(db, "term", "model_coefficients", "ordinal") == ["intercept", "zmean"]
     for name, expected in (
         ("estimate", EXPECTED.params),
-        ("std_error", EXPECTED.bse),
+        ("se", EXPECTED.bse),
         ("p", EXPECTED.pvalues),
     ):
         assert column(db, name, "model_coefficients", "ordinal") == pytest.approx(expected)

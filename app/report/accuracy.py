@@ -5,19 +5,10 @@ from __future__ import annotations
 from markupsafe import Markup
 
 from silvadb.report.charts import Chart, bar
-from silvadb.report.markup import (
-    NONE,
-    counted,
-    figures,
-    joined,
-    number,
-    remark,
-    section,
-    table,
-    tag,
-)
+from silvadb.report.markup import NONE, joined, remark, section, table, tag
 from silvadb.report.scales import ticks
-from silvadb.report.subject import Subject, quantity
+from silvadb.report.subject import Subject
+from silvadb.report.words import counted, decimals_for, number, quantity, significant
 from silvadb.schema.database import Row
 
 MOST_DOTS = 1500
@@ -28,21 +19,32 @@ DEFINITIONS = """
     SELECT attname AS metric,
            substring(col_description(attrelid, attnum), '^Metric: (.*).$') AS definition
     FROM pg_attribute WHERE attrelid = 'silva_bi.cell_metrics'::regclass"""
+# The predictors of single trees that are no metrics.
+TREE_SIZES = {
+    "height_m": "Height of the tree (m)",
+    "crown_diameter_m": "Width of its crown (m)",
+    "crown_area_m2": "Area of its crown (m2)",
+    "crown_base_m": "Height of its crown's base (m)",
+    "green_volume_m3": "Volume of its crown (m3)",
+}
 
 
 def accuracy_section(subject: Subject) -> Markup:
-    models = subject.models()
+    models = subject.models
     if not models:
         return NONE
-    definitions = {row["metric"]: row["definition"] for row in subject.db.rows(DEFINITIONS)}
-    # The stand table rests on the plot models, so they come before those of single trees.
-    plots_first = sorted(models, key=lambda model: model["level"] != "plot")
-    used = [_model(subject, model, definitions) for model in plots_first if model["in_use"]]
+    definitions = TREE_SIZES | {
+        row["metric"]: row["definition"].removesuffix(" (1)")
+        for row in subject.db.rows(DEFINITIONS)
+        if row["definition"]
+    }
+    used = [_model(subject, model, definitions) for model in subject.models_in_use]
     introduction = tag(
         "p",
         "Each dot was predicted by a model fitted without it, so these are the errors to expect on "
         "one new plot or tree; a stand's mean is more certain. On the dashed line, prediction and "
-        "field value agree. Importance is how much the error grows when a predictor is shuffled.",
+        "field value agree. RMSE is the typical error, and bias the mean of predicted less observed. "
+        "Importance is how much the error grows when a predictor is shuffled.",
     )
     others = _comparison(models) if len(used) < len(models) else None
     return section("accuracy", "Accuracy", introduction, used, others)
@@ -52,9 +54,9 @@ def _model(subject: Subject, model: Row, definitions: dict[str, str]) -> Markup:
     title, unit = quantity(model["target"])
     scores = {
         "R²": number(model["r2_cv"], 2),
-        "RMSE": f"{figures(model['rmse_cv'])} {unit}",
+        "RMSE": f"{significant(model['rmse_cv'])} {unit}",
         "Relative RMSE": f"{number(model['rrmse_cv_pct'], 1)}%",
-        "Bias": f"{figures(model['bias_cv'], 2)} {unit}",
+        "Bias": f"{number(model['bias_cv'], decimals_for(model['rmse_cv']), signed=True)} {unit}",
     }
     origin = "" if model["survey"] == subject.survey.name else f" of survey {model['survey']}"
     facts = (
@@ -139,7 +141,7 @@ def _comparison(models: list[Row]) -> Markup:
                 model["method"],
                 "yes" * model["in_use"],
             ),
-            *(number(model["n"]), number(model["r2_cv"], 2), figures(model["rmse_cv"])),
+            *(number(model["n"]), number(model["r2_cv"], 2), significant(model["rmse_cv"])),
             number(model["rrmse_cv_pct"], 1),
         ]
         for model in models[:MOST_MODELS]

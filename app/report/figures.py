@@ -9,10 +9,10 @@ import numpy as np
 from markupsafe import Markup
 
 from silvadb.analytics.grid import Raster
+from silvadb.report.colours import Ramp
 from silvadb.report.frames import FULL_WIDTH, HALF_WIDTH, LABEL_HEIGHT, Frame
-from silvadb.report.markup import joined, tag
-from silvadb.report.overlays import shortened
-from silvadb.report.scales import SHADES, Ramp, round_step, tick_label
+from silvadb.report.markup import joined, shortened, tag
+from silvadb.report.scales import round_step, tick_label
 
 KEY_HEIGHT = 44.0
 RAMP_WIDTH = 240.0
@@ -25,8 +25,12 @@ def map_figure(
     ramp: Ramp,
     frames: Sequence[Frame],
     contents: Sequence[Any],
+    outlines: Sequence[tuple[str, str]] = (),
 ) -> Markup:
-    """Each frame clips its contents. All have one scale."""
+    """Each frame clips its contents. All have one scale.
+
+    `outlines` adds to the legend: the class of each, and its meaning.
+    """
     has_labels = frames[0].label is not None
     width = FULL_WIDTH if has_labels or frames[0].width > HALF_WIDTH + 1 else HALF_WIDTH
     height = max(frame.top + frame.height for frame in frames) + LABEL_HEIGHT * has_labels
@@ -35,18 +39,21 @@ def map_figure(
         _legend(ramp, unit),
         _scale_bar(frames[0].scale, width - 36),
         _north(width - 9),
+        [_outline_key(*each, 14.0 + 140 * at) for at, each in enumerate(outlines)],
         transform=f"translate(0 {height + 12:.0f})",
     )
     drawing = tag(
         "svg",
         map(_framed, frames, contents),
         key,
-        viewBox=f"0 0 {width:.0f} {height + KEY_HEIGHT:.0f}",
+        viewBox=f"0 0 {width:.0f} {height + KEY_HEIGHT + 22 * bool(outlines):.0f}",
         role="img",
         aria_label=f"Map: {title}",
     )
     kind = "map wide" if width == FULL_WIDTH else "map"
-    return tag("figure", tag("h3", title), drawing, tag("figcaption", caption), class_=kind)
+    return tag(
+        "figure", tag("h3", title), tag("div", drawing), tag("figcaption", caption), class_=kind
+    )
 
 
 def image(ramp: Ramp, raster: Raster, frame: Frame) -> Markup:
@@ -93,10 +100,9 @@ def _framed(frame: Frame, content: Any) -> Markup:
 
 
 def _legend(ramp: Ramp, unit: str) -> Markup:
-    shades = np.linspace(ramp.ticks[0], ramp.ticks[-1], SHADES)[None]
     bar = tag(
         "image",
-        href=ramp.image(shades),
+        href=ramp.strip(),
         x=14,
         width=RAMP_WIDTH,
         height=10,
@@ -118,6 +124,11 @@ def _legend(ramp: Ramp, unit: str) -> Markup:
         tag("text", unit, x=RAMP_WIDTH + 22, y=9),
         class_="legend",
     )
+
+
+def _outline_key(kind: str, meaning: str, x: float) -> Markup:
+    sample = tag("rect", x=x, y=37, width=18, height=11, class_=kind)
+    return tag("g", sample, tag("text", meaning, x=x + 25, y=47), class_="legend")
 
 
 def _scale_bar(scale: float, right: float) -> Markup:

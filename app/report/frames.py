@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 from silvadb.analytics.grid import Box
 from silvadb.report.subject import Subject
+from silvadb.report.words import natural
 
 HALF_WIDTH, FULL_WIDTH = 490.0, 1008.0
 # A survey that fills less of its box would be specks on one map.
@@ -17,14 +17,21 @@ STRAY_SHARE = 0.005
 MOST_PANELS = 96
 LABEL_HEIGHT = 17.0
 
+SURVEYED = "SELECT geom FROM silva.footprints WHERE survey_id = $1::int"
+SURVEYED_TWICE = "SELECT geom FROM silva._common_ground($1::int, $2::int) geom"
+EXTENT = """
+    SELECT ST_XMin(box) AS xmin, ST_YMin(box) AS ymin, ST_XMax(box) AS xmax, ST_YMax(box) AS ymax, m2
+    FROM (SELECT ST_Extent(geom) AS box, sum(ST_Area(geom)) AS m2 FROM ({}) ground) whole"""
 PATCHES = """
     SELECT ST_XMin(box) AS xmin, ST_YMin(box) AS ymin, ST_XMax(box) AS xmax, ST_YMax(box) AS ymax, m2
     FROM (SELECT ST_Extent(part) AS box, sum(m2) AS m2
           FROM (SELECT ST_Envelope(part.geom) AS part, ST_Area(part.geom) AS m2,
                        ST_ClusterDBSCAN(ST_Envelope(part.geom), 1, 1) OVER () AS patch
-                FROM silva.footprints, ST_Dump(geom) part WHERE survey_id = $1::int) parts
+                FROM ({}) ground, ST_Dump(geom) part) parts
           GROUP BY patch) patches
     ORDER BY m2 DESC, xmin, ymin"""
+
+Plot = tuple[str, float, float]
 
 
 @dataclass(frozen=True)
@@ -65,21 +72,18 @@ class Ground:
     leaves_out_strays: bool = False
 
     @classmethod
-    def of(cls, subject: Subject) -> Ground | None:
-        """None for a survey that covers no area."""
-        db, survey_id = subject.db, subject.survey.survey_id
-        edges = db.rows(
-            """SELECT ST_XMin(box) AS xmin, ST_YMin(box) AS ymin, ST_XMax(box) AS xmax,
-                      ST_YMax(box) AS ymax
-               FROM (SELECT ST_Extent(geom) AS box FROM silva.footprints WHERE survey_id = $1::int) e""",
-            survey_id,
-        )[0]
-        if edges["xmin"] is None:
+    def of(cls, subject: Subject, earlier_id: int | None = None) -> Ground | None:
+        """What the survey covers, or shares with an earlier one. None if that is nothing."""
+        db, surveys = subject.db, [subject.survey.survey_id]
+        surveys += [] if earlier_id is None else [earlier_id]
+        ground = SURVEYED if earlier_id is None else SURVEYED_TWICE
+        edges = db.rows(EXTENT.format(ground), *surveys)[0]
+        if not (covered_m2 := edges.pop("m2")):
             return None
-        box, covered_m2 = Box(**edges), subject.facts["area_ha"] * 1e4
+        box = Box(**edges)
         if covered_m2 >= SCATTERED_FILL * math.prod(sides(box)):
             return cls(box, [])
-        rows = db.rows(PATCHES, survey_id)
+        rows = db.rows(PATCHES.format(ground), *surveys)
         areas = [row.pop("m2") for row in rows]
         if areas[0] >= (1 - STRAY_SHARE) * covered_m2:
             return cls(Box(**rows[0]), [], len(rows) > 1)
@@ -91,7 +95,21 @@ class Ground:
         height = min(max(width * down / across, 260.0), 600.0)
         return Frame.around(self.box, width, height, 22.0 if self.patches else 8.0)
 
-    def panels(self, plots: list[tuple[str, float, float]]) -> list[Frame]:
+    def frames(self, plots: list[Plot]) -> list[Frame]:
+        """Those that show all of it, cell by cell."""
+        return self.panels(plots) if self.patches else [self.overview()]
+
+    @property
+    def about_panels(self) -> str:
+        """For a caption."""
+        if not self.patches:
+            return ""
+        shown = f" The largest {MOST_PANELS} are shown." * (len(self.patches) > MOST_PANELS)
+        return (
+            f" The {len(self.patches):,} separate patches stand side by side at one scale.{shown}"
+        )
+
+    def panels(self, plots: list[Plot]) -> list[Frame]:
         """The largest patches side by side at one scale, each named after the one plot in it."""
         shown = sorted(self.patches[:MOST_PANELS], key=lambda box: (-box.ymax, box.xmin))
         named = []
@@ -127,9 +145,3 @@ def middle(box: Box) -> tuple[float, float]:
 def centred(box: Box, across: float, down: float) -> Box:
     x, y = middle(box)
     return Box(x - across / 2, y - down / 2, x + across / 2, y + down / 2)
-
-
-def natural(name: str) -> list[Any]:
-    """A sort key that puts stand 2 before stand 10."""
-    parts = re.split(r"([0-9]{1,18})", name)
-    return [int(part) if at % 2 else part.casefold() for at, part in enumerate(parts)]

@@ -11,12 +11,13 @@ from silvadb.analytics.arrays import Floats
 from silvadb.analytics.grid import Box, Raster
 from silvadb.etl.export.grids import StoredGrid
 from silvadb.report import overlays
+from silvadb.report.colours import BLUES, BROWNS, GREENS, Ramp
 from silvadb.report.figures import graticule, image, map_figure
-from silvadb.report.frames import Frame, Ground, middle, sides
-from silvadb.report.markup import NONE, number, remark, section, tag
+from silvadb.report.frames import Frame, Ground, Plot, middle, sides
+from silvadb.report.markup import NONE, remark, section, tag
 from silvadb.report.pictures import pictures
-from silvadb.report.scales import BLUES, BROWNS, GREENS, Ramp
-from silvadb.report.subject import Subject, quantity
+from silvadb.report.subject import Subject
+from silvadb.report.words import number, quantity
 
 CLOSE_UP_SCALE = 6.0
 DOT_RADIUS = 8.0
@@ -39,10 +40,10 @@ def maps_section(subject: Subject) -> Markup:
     across, down = sides(ground.box)
     x, y = map(number, middle(ground.box))
     facts = [
-        f"The maps span {_length(across)} by {_length(down)} around E {x}, N {y}, in {subject.crs}."
+        f"The survey spans {_length(across)} by {_length(down)} around E {x}, N {y}, in {subject.crs}."
     ]
     if ground.leaves_out_strays:
-        facts.append("A few stray points lie outside them.")
+        facts.append("A few stray points lie outside that.")
     if not subject.run("chm"):
         facts.append("No canopy model has been built for this survey.")
     for target in ("stems_ha", "agb_mg_ha"):
@@ -55,26 +56,31 @@ def maps_section(subject: Subject) -> Markup:
 class Atlas:
     subject: Subject
     ground: Ground
-    plots: list[overlays.Plot]
+    plots: list[Plot]
 
     def canopy(self) -> list[Markup]:
         run = self.subject.run("chm")
         stored = run and StoredGrid.of_run(self.subject.db, run.run_id)
         if not stored:
             return []
-        grid = f"Height above ground on a {stored.grid.cell_m:g} m grid."
-        if self.ground.patches:
-            return [self._canopy_panels(stored, grid)]
-        whole = self.ground.overview()
-        frames = [whole, *self._close_up(whole)]
+        frames = self.ground.frames(self.plots)
+        is_block = not self.ground.patches
+        frames += self._close_up(frames[0]) if is_block else []
         rasters = pictures(self.subject, stored, frames)
         ramp = Ramp.over(GREENS, _values(rasters), from_zero=True)
-        trees = [overlays.tree_marks(self.subject, frame, frame is frames[-1]) for frame in frames]
+        trees = [
+            overlays.tree_marks(self.subject, frame, is_block and frame is frames[-1])
+            for frame in frames
+        ]
         contents = [
             [image(ramp, raster, frame), marks]
             for raster, frame, marks in zip(rasters, frames, trees, strict=True)
         ]
-        captions = [grid + _about_trees(trees[0])]
+        about = f"Height above ground on a {stored.grid.cell_m:g} m grid.{self.ground.about_panels}"
+        if not is_block:
+            caption = about + _about_trees(NONE.join(trees))
+            return [map_figure("Canopy height", "m", caption, ramp, frames, contents)]
+        whole, captions = frames[0], [about + _about_trees(trees[0])]
         for near in frames[1:]:
             x, y = whole.place(near.box.xmin, near.box.ymax)
             width, height = (side * whole.scale for side in sides(near.box))
@@ -105,23 +111,6 @@ class Atlas:
         east, north = whole.width / CLOSE_UP_SCALE / 2, whole.height / CLOSE_UP_SCALE / 2
         return [Frame(Box(x - east, y - north, x + east, y + north), CLOSE_UP_SCALE)]
 
-    def _canopy_panels(self, stored: StoredGrid, grid: str) -> Markup:
-        frames = self.ground.panels(self.plots)
-        rasters = pictures(self.subject, stored, frames)
-        ramp = Ramp.over(GREENS, _values(rasters), from_zero=True)
-        trees = [overlays.tree_marks(self.subject, frame, False) for frame in frames]
-        contents = [
-            [image(ramp, raster, frame), marks]
-            for raster, frame, marks in zip(rasters, frames, trees, strict=True)
-        ]
-        caption = f"{self._about_panels(frames)} {grid}{_about_trees(NONE.join(trees))}"
-        return map_figure("Canopy height", "m", caption, ramp, frames, contents)
-
-    def _about_panels(self, frames: list[Frame]) -> str:
-        count = len(self.ground.patches)
-        shown = "" if count == len(frames) else f" The largest {len(frames)} are shown."
-        return f"The survey's {count:,} separate patches, side by side at one scale.{shown}"
-
     def _style(self, target: str) -> tuple[str, tuple[str, ...]]:
         """Its caption and its colours."""
         summary = self.subject.maps[target].summary
@@ -136,7 +125,7 @@ class Atlas:
         if stored is None or widest_m < LEAST_CELLS * stored.grid.cell_m:
             return NONE
         caption, colours = self._style(target)
-        frames = self.ground.panels(self.plots) if patches else [self.ground.overview()]
+        frames = self.ground.frames(self.plots)
         rasters = pictures(self.subject, stored, frames)
         ramp = Ramp.over(colours, _values(rasters))
         contents = [[image(ramp, *each)] for each in zip(rasters, frames, strict=True)]

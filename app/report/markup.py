@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from markupsafe import Markup
 
 NONE = Markup("")
-MISSING = "\N{EN DASH}"
 
 
 def tag(name: str, /, *children: Any, **attributes: Any) -> Markup:
@@ -42,6 +40,22 @@ def remark(*children: Any) -> Markup:
     return tag("p", *children, class_="remark")
 
 
+def caution(text: str) -> Markup:
+    return tag("p", text, class_="caution")
+
+
+def card(title: str, value: str, unit: str, note: str) -> Markup:
+    """One figure, set large. Cards stand in a `dl` of class cards."""
+    return tag("div", tag("dt", title), tag("dd", tag("b", value), " ", unit, tag("small", note)))
+
+
+def shortened(name: str, most: int) -> Markup:
+    """For SVG text. The whole name shows under the pointer."""
+    if len(name) <= most:
+        return joined([name])
+    return joined([tag("title", name), name[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"])
+
+
 def table(
     heads: Sequence[tuple[str, str]],
     rows: Iterable[Sequence[Any]],
@@ -63,27 +77,3 @@ def table(
     body = tag("tbody", (line("td", row) for row in rows))
     foot = tag("tfoot", line("td", total)) if total else None
     return tag("div", tag("table", tag("thead", head), body, foot), class_="table")
-
-
-def number(value: float | None, decimals: int = 0) -> str:
-    if value is None or not math.isfinite(value):
-        return MISSING
-    return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
-
-
-def figures(value: float | None, digits: int = 3) -> str:
-    """To so many significant digits, but never rounded left of the point."""
-    if not value or not math.isfinite(value):
-        return number(value)
-    return number(value, min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 6))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def sentence(text: str) -> str:
-    """Its first letter is left alone unless it starts a plain word, since it may start a name."""
-    word = text.partition(" ")[0]
-    text = text[:1].upper() + text[1:] if word.isalpha() else text
-    return text if text.endswith(".") else text + "."

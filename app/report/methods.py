@@ -36,6 +36,22 @@ ESTIMATORS = {
     "uncalibrated": "An uncalibrated figure is a sum over the detected trees, with no correction "
     "for those that are hidden.",
 }
+UNCALIBRATED_BIOMASS = (
+    "Each detected tree was weighed from its size in the scan, as the note under the stand table "
+    "says. A general equation can be out by a factor of two."
+)
+CHANGE = (
+    "The surveys were compared only on the ground that both cover, and as if both had the pulses of "
+    "the sparser. Tops that lie together at both dates are one tree, which has grown if its later "
+    "returns are clearly higher. A tree is gone, or new, only if the other date's pulses passed "
+    "through the place of its crown."
+)
+CHANGE_BY = {
+    "same_model": "Where one model serves both dates, it was applied anew to scans thinned alike, "
+    "so a change is not the difference of two stand tables.",
+    "separate_models": "Where each date has its own model, a change is the difference of the two "
+    "estimates, and has the errors of both.",
+}
 
 
 def methods_section(subject: Subject) -> Markup:
@@ -66,7 +82,7 @@ def _steps(subject: Subject) -> Iterator[tuple[str, str]]:
         grown = name in FINDERS and run.parameters["crowns"]
         crowns = " Crowns were grown outward from them (Dalponte and Coomes 2016)." * grown
         yield "Trees", f"Trees were found {found}.{crowns}"
-    models = [model for model in subject.models() if model["in_use"]]
+    models = subject.models_in_use
     if kinds := sorted({MODELS.get(m["method"], m["method"].replace("_", " ")) for m in models}):
         yield (
             "Models",
@@ -84,8 +100,12 @@ def _steps(subject: Subject) -> Iterator[tuple[str, str]]:
         yield (
             "Biomass",
             f"Biomass is dry mass above ground, in tonnes, and carbon is {share:g} of it. "
-            + (_allometry(subject, fitted[0]["campaign"]) if fitted else ""),
+            + (_allometry(subject, fitted[0]["campaign"]) if fitted else UNCALIBRATED_BIOMASS),
         )
+    if subject.comparisons:
+        plans = [plan for run in subject.comparisons for plan in run.summary["targets"].values()]
+        used = {plan["estimator"] for plan in plans}
+        yield "Change", " ".join([CHANGE, *(CHANGE_BY[name] for name in CHANGE_BY if name in used)])
 
 
 def _heights(subject: Subject) -> str:

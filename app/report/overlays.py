@@ -1,12 +1,15 @@
-"""What is drawn over a map: stands, plots, tree tops and crowns. Each has a limit to its size."""
+"""What is drawn over a map: stands, plots, trees and lost canopy. Each has a limit to its size."""
 
 from __future__ import annotations
 
+from typing import Any
+
 from markupsafe import Markup
 
-from silvadb.report.frames import Frame
-from silvadb.report.markup import NONE, joined, tag
-from silvadb.report.subject import Subject
+from silvadb.report.frames import Frame, Plot
+from silvadb.report.markup import NONE, joined, shortened, tag
+from silvadb.report.subject import Subject, has_stands
+from silvadb.sql.runs.runs import Run
 
 MOST_OUTLINE_BYTES = 400_000
 MOST_LABELS = 60
@@ -16,11 +19,8 @@ ROOM_PER_TOP = 20
 ROOM_PER_CROWN = 120
 IN_FRAME = "ST_MakeBox2D(ST_Point($2::float8, $3::float8), ST_Point($4::float8, $5::float8))"
 # ST_AsSVG turns y over.
-PATH = (
-    "ST_AsSVG(ST_Simplify(ST_TransScale({}, -$2::float8, -$5::float8, $6::float8, $6), 0.4), 1, 1)"
-)
-
-Plot = tuple[str, float, float]
+PATH = """ST_AsSVG(
+    ST_Simplify(ST_TransScale({}, -$2::float8, -$5::float8, $6::float8, $6), 0.4, true), 1, 1)"""
 
 
 def field_plots(subject: Subject) -> list[Plot]:
@@ -37,31 +37,49 @@ def plot_marks(plots: list[Plot], frame: Frame) -> Markup:
     return joined(tag("circle", cx=x, cy=y, r=2.8, class_="plot") for x, y in places)
 
 
-def stand_outlines(subject: Subject, frame: Frame) -> Markup:
-    """None at all where they are too many to tell apart."""
-    run = next(iter(subject.maps.values()), None)
-    if run is None:
+def stand_outlines(subject: Subject, frame: Frame, change: Run | None = None) -> Markup:
+    """Those of the estimates, or of a comparison. None where they are too many to tell apart."""
+    run = change or next(iter(subject.maps.values()), None)
+    if run is None or not has_stands(run):
         return NONE
     query = f"""
-        SELECT stand_id, {PATH.format("geom")}, ST_X(centre), ST_Y(centre)
-        FROM silva.map_stands, ST_PointOnSurface(geom) centre
+        SELECT {PATH.format("geom")}, stand_id, ST_X(centre), ST_Y(centre)
+        FROM silva.{"change_stands" if change else "map_stands"}, ST_PointOnSurface(geom) centre
         WHERE run_id = $1::bigint AND geom && {IN_FRAME}"""
-    stands, size = [], 0
-    for rows in subject.db.stream(query, run.run_id, *frame.box.bounds, frame.scale, size=200):
-        stands += rows
-        size += sum(len(row[1] or "") + 20 for row in rows)
-        if size > MOST_OUTLINE_BYTES:
-            return NONE
-    if not stands:
+    if not (stands := _outlines(subject, query, run, frame)):
         return NONE
     labels = [
         tag("text", shortened(name, 14), x=x, y=y + 4, class_="stand")
-        for name, _, east, north in (stands if len(stands) <= MOST_LABELS else [])
+        for _, name, east, north in (stands if len(stands) <= MOST_LABELS else [])
         for x, y in [frame.place(east, north)]
     ]
-    path = " ".join(row[1] or "" for row in stands)
+    path = " ".join(row[0] for row in stands)
     width = 1.1 if labels else 0.4
     return joined([tag("path", d=path, class_="stands", stroke_width=width), labels])
+
+
+def loss_outlines(subject: Subject, frame: Frame, change: Run, kind: str) -> Markup | None:
+    """The gaps, or the harvested areas. None if they are too many to draw."""
+    query = f"""SELECT {PATH.format("geom")} FROM silva.canopy_losses
+                WHERE run_id = $1::bigint AND geom && {IN_FRAME} AND kind = $7::text"""
+    losses = _outlines(subject, query, change, frame, kind)
+    if losses is None:
+        return None
+    return tag("path", d=" ".join(row[0] for row in losses), class_=kind) if losses else NONE
+
+
+def _outlines(
+    subject: Subject, query: str, run: Run, frame: Frame, *more: Any
+) -> list[tuple[Any, ...]] | None:
+    """The rows of a query that starts with PATH, or None if they would swell the file."""
+    found, size = [], 0
+    given = run.run_id, *frame.box.bounds, frame.scale, *more
+    for rows in subject.db.stream(query, *given, size=200):
+        found += rows
+        size += sum(len(row[0]) + 20 for row in rows)
+        if size > MOST_OUTLINE_BYTES:
+            return None
+    return found
 
 
 def tree_marks(subject: Subject, frame: Frame, with_crowns: bool) -> Markup:
@@ -89,10 +107,3 @@ def tree_marks(subject: Subject, frame: Frame, with_crowns: bool) -> Markup:
             tag("path", d=tops, class_="tops", stroke_width=min(max(frame.scale * 0.9, 1.4), 4.0)),
         ]
     )
-
-
-def shortened(name: str, most: int) -> Markup:
-    """For SVG text. The whole name shows under the pointer."""
-    if len(name) <= most:
-        return joined([name])
-    return joined([tag("title", name), name[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"])

@@ -13,11 +13,13 @@ from silvadb import __version__
 from silvadb.demo import TILES_FOLDER
 from silvadb.etl.export.destination import whole_file
 from silvadb.report.accuracy import accuracy_section
+from silvadb.report.change import change_section
+from silvadb.report.headline import headline
 from silvadb.report.maps import maps_section
-from silvadb.report.markup import tag
+from silvadb.report.markup import caution, tag
 from silvadb.report.methods import methods_section
 from silvadb.report.quality import cautions, quality_section
-from silvadb.report.stands import headline, stands_section
+from silvadb.report.stands import stands_section
 from silvadb.report.studies import studies_section
 from silvadb.report.subject import Subject
 from silvadb.schema.wire import WireDatabase
@@ -25,6 +27,7 @@ from silvadb.schema.wire import WireDatabase
 SECTIONS = (
     maps_section,
     stands_section,
+    change_section,
     accuracy_section,
     studies_section,
     quality_section,
@@ -69,7 +72,7 @@ def _page(subject: Subject, title: str) -> str:
         tag("p", "Forest inventory from LiDAR", class_="kind"),
         tag("h1", title),
         tag("p", " \N{MIDDLE DOT} ".join(lines), class_="facts"),
-        (tag("p", text, class_="caution") for text in warnings),
+        map(caution, warnings),
         headline(subject),
     )
     footer = tag("footer", f"Made with silvadb {__version__}.")

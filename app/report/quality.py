@@ -9,13 +9,16 @@ from pathlib import PurePath
 
 from markupsafe import Markup
 
-from silvadb.report.markup import counted, number, section, sentence, tag
-from silvadb.report.subject import Subject, quantity
+from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE
+from silvadb.report.markup import section, tag
+from silvadb.report.subject import Subject
+from silvadb.report.words import counted, listed, number, quantity, sentence
 
 MOST_NOTES = 40
 SPARSE_POINTS_M2 = 4
 WEAK_R2 = 0.3
 NOTABLE_SHARE = 0.05
+WORRYING_EXTRAPOLATION = 0.25
 
 Note = tuple[bool, str]
 """Whether it is a warning, and its text."""
@@ -37,15 +40,21 @@ def cautions(subject: Subject) -> list[str]:
         quantity(t)[0].lower() for t, run in subject.maps.items() if not run.summary["model"]
     ]:
         found.append(
-            f"No field plots calibrate the {' and '.join(raw)}. These figures miss trees that are "
+            f"No field plots calibrate the {listed(raw)}. These figures miss trees that are "
             "hidden from above, and have no interval."
+        )
+    if others := sorted({m["survey"] for m in subject.models_in_use} - {subject.survey.name}):
+        found.append(
+            f"The estimates rest on the field plots of survey {listed(others)}. Their intervals "
+            "leave out the error of carrying a model to another flight."
         )
     return found
 
 
 def quality_section(subject: Subject) -> Markup:
     notes = [(True, text) for text in cautions(subject)]
-    notes += [*_of_survey(subject), *_of_models(subject), *_of_trees(subject), *_of_files(subject)]
+    for source in (_of_survey, _of_models, _of_field_trees, _of_detected_trees, _of_files):
+        notes += source(subject)
     notes = sorted(dict.fromkeys(notes), key=lambda note: not note[0])
     items = [
         tag("li", text, class_="warning" if warns else None) for warns, text in notes[:MOST_NOTES]
@@ -78,7 +87,8 @@ def _of_survey(subject: Subject) -> Iterator[Note]:
 
 
 def _of_models(subject: Subject) -> Iterator[Note]:
-    for model in filter(lambda model: model["in_use"], subject.models()):
+    about = defaultdict(list)
+    for model in subject.models_in_use:
         title = quantity(model["target"])[0]
         if model["r2_cv"] is not None and model["r2_cv"] < WEAK_R2:
             yield (
@@ -86,14 +96,16 @@ def _of_models(subject: Subject) -> Iterator[Note]:
                 f"{title}: the model is weak, with a cross-validated R² of {number(model['r2_cv'], 2)}.",
             )
         for note in model["notes"]:
-            yield False, sentence(f"{title}: {note}")
+            about[note].append(title)
         for row in subject.db.rows(
             """SELECT note, count(*) FROM silva.model_rows
                WHERE run_id = $1::bigint AND note IS NOT NULL GROUP BY note ORDER BY note""",
             model["run_id"],
         ):
             left_out = counted(row["count"], model["level"])
-            yield False, sentence(f"{title}: {left_out} took no part in the fit: {row['note']}")
+            about[f"{left_out} took no part in the fit: {row['note']}"].append(title)
+    for note, titles in about.items():
+        yield False, sentence(f"{', '.join(titles)}: {note}")
     for row in subject.rows(
         """SELECT target, sum(extrapolated_share * area_ha) / sum(area_ha) AS share
            FROM silva.stand_estimates WHERE survey = $1::text AND area_ha > 0
@@ -101,14 +113,14 @@ def _of_models(subject: Subject) -> Iterator[Note]:
     ):
         if row["share"] >= NOTABLE_SHARE:
             yield (
-                row["share"] > 0.25,
+                row["share"] > WORRYING_EXTRAPOLATION,
                 f"{quantity(row['target'])[0]}: {row['share']:.0%} of the area is unlike any field "
                 "plot, so the model extrapolates there.",
             )
 
 
-def _of_trees(subject: Subject) -> Iterator[Note]:
-    campaigns = {model["campaign"] for model in subject.models() if model["in_use"]}
+def _of_field_trees(subject: Subject) -> Iterator[Note]:
+    campaigns = {model["campaign"] for model in subject.models_in_use}
     for row in subject.db.rows(
         """SELECT count(*) AS trees, count(*) FILTER (WHERE outside_range) AS outside
            FROM silva.campaigns, silva.campaign_trees(name, $1::text)
@@ -122,6 +134,18 @@ def _of_trees(subject: Subject) -> Iterator[Note]:
                 f"{row['outside']:,} of {counted(row['trees'], 'field tree')} lie outside the sizes "
                 "that the biomass equation was made for.",
             )
+
+
+def _of_detected_trees(subject: Subject) -> Iterator[Note]:
+    share = subject.rows(
+        """SELECT sum(sparse_trees)::float8 / nullif(sum(trees), 0) AS share
+           FROM silva_bi.green_volume WHERE survey = $1::text"""
+    )[0]["share"]
+    if share and share > TOLERATED_SPARSE_SHARE:
+        yield (
+            True,
+            f"Crown volume is too small: {share:.0%} of the crowns have too few points to measure it.",
+        )
 
 
 def _of_files(subject: Subject) -> Iterator[Note]:

@@ -7,19 +7,10 @@ from collections import defaultdict
 from markupsafe import Markup
 
 from silvadb.report.charts import Chart, bar
-from silvadb.report.markup import (
-    MISSING,
-    NONE,
-    counted,
-    figures,
-    number,
-    remark,
-    section,
-    table,
-    tag,
-)
+from silvadb.report.markup import NONE, remark, section, table, tag
 from silvadb.report.scales import ticks
 from silvadb.report.subject import Subject
+from silvadb.report.words import MISSING, counted, number, significant
 from silvadb.schema.database import Row
 from silvadb.sql.runs.runs import Run
 
@@ -66,9 +57,9 @@ def _sweep(subject: Subject, run: Run) -> Markup:
     lines = [
         [
             [tag("b", row["varied"]), " (best)"] if row["is_best"] else row["varied"],
-            figures(row["score"]),
+            significant(row["score"]),
             bar((row["score"] or 0) / longest),
-            *(figures(row[key]) for key in others),
+            *(significant(row[key]) for key in others),
         ]
         for row in shown
     ]
@@ -107,7 +98,7 @@ def _thinning(subject: Subject, run: Run) -> Markup:
         [
             [tag("i", class_="swatch", style=f"background:{colour}"), levels[0]["varied"]],
             next((f"{row['level']:.3g}" for row in levels if row["is_enough"]), MISSING),
-            figures(levels[-1]["mean"]),
+            significant(levels[-1]["mean"]),
         ]
         for colour, levels in shown
     ]

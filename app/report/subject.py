@@ -7,28 +7,25 @@ from typing import Any
 
 from silvadb.etl.crs import crs_name, crs_of_srid
 from silvadb.etl.export.layers import mapped_targets
+from silvadb.report.words import QUANTITIES
 from silvadb.schema.database import Row
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.schema.wire import WireDatabase
 from silvadb.sql.runs.runs import Run, find_runs
 
-# Each target in a forester's words, with its unit. Any other is shown by its name.
-QUANTITIES = {
-    "stems_ha": ("Stem density", "stems/ha"),
-    "basal_area_m2_ha": ("Basal area", "m²/ha"),
-    "agb_mg_ha": ("Biomass", "t/ha"),
-    "dbh_cm": ("Tree diameter", "cm"),
-    "agb_kg": ("Tree biomass", "kg"),
-}
-
-
-def quantity(target: str) -> tuple[str, str]:
-    return QUANTITIES.get(target, (target, ""))
+MODELS = """
+    SELECT run_id, survey, model, target, method, level, campaign, n, validation, r2_cv, rmse_cv,
+           rrmse_cv_pct, bias_cv, notes, run_id = ANY ($2::bigint[]) OR in_use AS in_use
+    FROM silva._models WHERE survey = $1::text OR run_id = ANY ($2)
+    ORDER BY in_use DESC, level, array_position($3::text[], target), target, rmse_cv"""
 
 
 @dataclass(frozen=True)
 class Subject:
-    """`facts` is its row of silva_bi.surveys, and `maps` has the run of each mapped target."""
+    """`facts` is its row of silva_bi.surveys, and `maps` has the run of each mapped target.
+
+    `models` are those behind its results, wherever they were fitted, and then its others.
+    """
 
     db: WireDatabase
     survey: Survey
@@ -36,6 +33,7 @@ class Subject:
     crs: str
     runs: list[Run]
     maps: dict[str, Run]
+    models: list[Row]
     trees: int | None
 
     @classmethod
@@ -45,11 +43,24 @@ class Subject:
         runs = find_runs(db, "survey_id = $1::int AND finished_at IS NOT NULL", survey.survey_id)
         by_key = {(run.product, run.label): run for run in runs}
         maps = {target: by_key["map", target] for target in mapped_targets(db, survey)}
+        used = [run.summary["model_run"] for run in maps.values() if run.summary["model"]]
+        models = db.rows(MODELS, name, used, list(QUANTITIES))
         trees = None
         if run := by_key.get(("trees", "")):
             query = "SELECT count(*) FROM silva.detected_trees WHERE run_id = $1::bigint"
             trees = db.value(query, run.run_id)
-        return cls(db, survey, facts, crs_name(crs_of_srid(db, survey.srid)), runs, maps, trees)
+        crs = crs_name(crs_of_srid(db, survey.srid))
+        return cls(db, survey, facts, crs, runs, maps, models, trees)
+
+    @property
+    def models_in_use(self) -> list[Row]:
+        return [model for model in self.models if model["in_use"]]
+
+    @property
+    def comparisons(self) -> list[Run]:
+        """Those in which it is the later survey; the ones without a label first."""
+        found = [run for run in self.runs if run.product == "change"]
+        return sorted(found, key=lambda run: (run.parameters["label"], run.label))
 
     def run(self, product: str) -> Run | None:
         """The one with the default label."""
@@ -59,15 +70,11 @@ class Subject:
         """$1 is the survey's name."""
         return self.db.rows(query, self.survey.name, *parameters)
 
-    def models(self) -> list[Row]:
-        """Those behind the results, wherever they were fitted, and then the survey's others."""
-        used = [run.summary["model_run"] for run in self.maps.values() if run.summary["model"]]
-        return self.rows(
-            """SELECT run_id, survey, model, target, method, level, campaign, n, groups, validation,
-                      r2_cv, rmse_cv, rrmse_cv_pct, bias_cv, interval_coverage_pct, notes,
-                      run_id = ANY ($2::bigint[]) OR in_use AS in_use
-               FROM silva._models WHERE survey = $1::text OR run_id = ANY ($2)
-               ORDER BY 16 DESC, level, array_position($3::text[], target), target, rmse_cv""",
-            used,
-            list(QUANTITIES),
-        )
+
+def has_stands(run: Run) -> bool:
+    """Without any, a result has the whole survey as its one stand."""
+    return bool(run.summary.get("has_stands") or run.summary.get("stands"))
+
+
+def stand_name(run: Run, stand_id: str) -> str:
+    return stand_id if has_stands(run) else "Whole survey"

@@ -44,6 +44,8 @@ async function measure(frame) {
     stands_px: all('.stands', map).map(path => path.getBBox().width),
     tops: all('.tops', map).reduce((n, path) => n + path.getAttribute('d').split('M').length - 1, 0),
     dots: all('.site', map).length,
+    harvests_px: all('path.harvest', map).map(path => path.getBBox().width),
+    gaps: all('path.gap', map).length,
   });
   const result = {
     maps, text: page.body.innerText, title: page.title, heading: page.querySelector('h1').innerText,
@@ -52,6 +54,8 @@ async function measure(frame) {
     fetched: frame.contentWindow.performance.getEntriesByType('resource').length,
     stands: all('#stands > .table:first-of-type tr')
       .map(row => all('td', row).map(cell => cell.innerText)),
+    changes: all('#change table').map(table => all('tbody tr, tfoot tr', table)
+      .map(row => all('td', row).map(cell => cell.innerText))),
     scatters: all('.scatter').map(chart => all('.dot', chart).length),
   };
   document.querySelector('pre').textContent = JSON.stringify(result);

@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from silvadb.analytics.grid import Box, Grid, Raster
-from silvadb.report.frames import MOST_PANELS, Ground, natural
-from silvadb.report.markup import figures, number, tag
+from silvadb.report.frames import MOST_PANELS, Ground
+from silvadb.report.markup import tag
 from silvadb.report.pictures import Picture
 from silvadb.report.scales import ticks
+from silvadb.report.words import natural, number, significant
 
 
 @given(
@@ -47,7 +48,11 @@ def test_text_and_attributes_are_escaped():
 
 @pytest.mark.parametrize(
     ("shown", "expected"),
-    [(number(-0.04, 1), "0.0"), (figures(12345.6), "12,346"), (figures(0.012345), "0.0123")],
+    [
+        (number(-0.04, 1), "0.0"),
+        (significant(12345.6), "12,346"),
+        (significant(0.012345), "0.0123"),
+    ],
 )
 def test_numbers_are_rounded_for_reading(shown, expected):
     assert shown == expected

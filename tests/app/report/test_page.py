@@ -1,30 +1,13 @@
-import base64
-import io
 import re
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 from silvadb.report.page import report_name, write_report
 from support.browser import measured, needs_browser
 from support.clouds import EAST, NORTH, load_cloud, woodland
+from support.reports import ODD, assert_sound, first_image, numbers_in
 from support.server import silva
-
-ODD = """<script>"Forêt" & d'Été</b> {0}"""
-
-
-def numbers_in(text):
-    return [float(found.replace(",", "")) for found in re.findall(r"\d[\d,]*\.?\d*", text)]
-
-
-def assert_sound(page):
-    assert (page["overflow"], page["fetched"]) == (0, 0)
-    assert not {"script", "link", "img", "iframe"} & set(page["tags"])
-    assert not re.search(r"\b(None|nan|null|inf)\b", page["text"])
-    for figure in page["maps"]:
-        assert len(figure["legend"]) >= 3
-        assert re.fullmatch(r"\d+ k?m", figure["scale"])
 
 
 @needs_browser
@@ -34,6 +17,10 @@ def test_the_demos_report_shows_what_the_views_hold(demo, demo_db):
     page = measured(path)
     assert_sound(page)
     assert "simulated" in page["text"]
+    assert "Crown volume is too small" in page["text"]
+    assert page["changes"] == []
+    models = re.findall(r"Model (\w+), fitted", page["text"])
+    assert models[:3] == ["stems_ha_auto", "basal_area_m2_ha_auto", "agb_mg_ha_auto"]
     canopy, close_up, density, biomass = page["maps"]
     assert [density["title"], biomass["title"]] == ["Stem density", "Biomass"]
     assert min(share for figure in page["maps"] for share in figure["painted"]) > 0.8
@@ -105,7 +92,7 @@ def test_the_canopy_is_drawn_north_up_and_darker_where_taller(db, tmp_path):
     load_cloud(db, "corner", **cloud | {"z": 100.0 + 30 * is_tall}, noise="keep")
     db.rows("CALL silva.build_chm('corner')")
     text = write_report(db, "corner", tmp_path).read_text()
-    pixels = imread(io.BytesIO(base64.b64decode(re.search('base64,([^"]+)', text)[1])))
+    pixels = first_image(text)
     rows, columns = np.nonzero(pixels[..., 3])
     is_dark = pixels[rows, columns, :3].mean(axis=1) < 0.3
     assert is_dark.mean() == pytest.approx(0.25, abs=0.02)

@@ -1,0 +1,64 @@
+"""Numbers, names and sentences as a reader sees them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+MISSING = "\N{EN DASH}"
+# Each target in a forester's words, with its unit. Any other is shown by its name.
+QUANTITIES = {
+    "stems_ha": ("Stem density", "stems/ha"),
+    "basal_area_m2_ha": ("Basal area", "m²/ha"),
+    "agb_mg_ha": ("Biomass", "t/ha"),
+    "dbh_cm": ("Tree diameter", "cm"),
+    "agb_kg": ("Tree biomass", "kg"),
+}
+
+
+def quantity(target: str) -> tuple[str, str]:
+    return QUANTITIES.get(target, (target, ""))
+
+
+def number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    rounded = round(value, decimals) + 0
+    return "+" * (signed and rounded > 0) + f"{rounded:,.{decimals}f}".replace(
+        "-", "\N{MINUS SIGN}"
+    )
+
+
+def decimals_for(value: float | None) -> int:
+    """Those that show three significant digits."""
+    if not value or not math.isfinite(value):
+        return 0
+    return min(max(2 - math.floor(math.log10(abs(value))), 0), 6)
+
+
+def significant(value: float | None) -> str:
+    """To three digits, but never rounded left of the point."""
+    return number(value, decimals_for(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    """Its first letter is left alone unless it starts a plain word, since it may start a name."""
+    word = text.partition(" ")[0]
+    text = text[:1].upper() + text[1:] if word.isalpha() else text
+    return text if text.endswith(".") else text + "."
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def natural(name: str) -> list[Any]:
+    """A sort key that puts stand 2 before stand 10."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if at % 2 else part.casefold() for at, part in enumerate(parts)]

@@ -10,6 +10,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,6 +40,8 @@ def encode(columns: Mapping[str, Array], layout: PointFormat, pcid: int) -> Iter
     count = len(columns["x"])
     if any(len(values) != count for values in columns.values()):
         raise ValueError("the columns differ in length")
+    if not count:
+        return
     stored = [
         dimension.stored(columns[dimension.column])
         if dimension.column in columns
@@ -46,28 +49,37 @@ def encode(columns: Mapping[str, Array], layout: PointFormat, pcid: int) -> Iter
         for dimension in layout.dimensions
     ]
     order = np.arange(count)
-    ends = partition(stored[0], stored[1], MAX_PATCH_POINTS, order)
-    buffer = np.empty(8 * MAX_PATCH_POINTS + 8, np.uint8)
-    for members in np.split(order, ends[:-1]) if count else ():
-        values = [column.take(members) for column in stored]
-        parts = [struct.pack("<BIII", 1, pcid, DIMENSIONAL, len(members))]
-        parts += [_packed(*pair, buffer) for pair in zip(layout.dimensions, values, strict=True)]
-        (west, east), (south, north) = map(_range, layout.dimensions[:2], values)
-        bounds = west, south, east, north
-        yield Patch(b"".join(parts), len(members), bounds, members)
+    bounds = np.r_[0, partition(stored[0], stored[1], MAX_PATCH_POINTS, order)]
+    stored = [values.take(order, mode="clip") for values in stored]
+    pairs = list(zip(layout.dimensions, stored, strict=True))
+    packed = [_packed(*pair, bounds) for pair in pairs]
+    (west, east), (south, north) = (_ranges(*pair, bounds) for pair in pairs[:2])
+    boxes = zip(west, south, east, north, strict=True)
+    for members, box, *parts in zip(np.split(order, bounds[1:-1]), boxes, *packed, strict=True):
+        header = struct.pack("<BIII", 1, pcid, DIMENSIONAL, len(members))
+        yield Patch(b"".join([header, *parts]), len(members), box, members)
 
 
-def _range(dimension: Dimension, stored: Array) -> list[float]:
-    return _restored(dimension, np.array([stored.min(), stored.max()], np.int64)).tolist()
+def _ranges(dimension: Dimension, stored: Array, bounds: Array) -> list[list[float]]:
+    ends = (end.reduceat(stored, bounds[:-1]) for end in (np.minimum, np.maximum))
+    return [_restored(dimension, values.astype(np.int64)).tolist() for values in ends]
 
 
-def _packed(dimension: Dimension, values: Array, buffer: Array) -> bytes:
-    size = pack(values.view(f"u{dimension.size}").astype(np.int64), dimension.size, buffer)
-    if dimension.column in WORTH_DEFLATING and size > DEFLATE_ABOVE_BYTES:
-        deflated = zlib.compress(values.data, 1)
-        if len(deflated) < 0.9 * size:
-            return struct.pack("<BI", DEFLATED, len(deflated)) + deflated
-    return buffer[:size].tobytes()
+def _packed(dimension: Dimension, values: Array, bounds: Array) -> list[bytes]:
+    """This dimension's part of each patch."""
+    # Three times as quick as zlib. Only clients encode, so the server need not have it.
+    from deflate import zlib_compress
+
+    out = np.empty(values.nbytes + 5 * len(bounds), np.uint8)
+    edges = pack(values.view(f"u{dimension.size}").astype(np.int64), bounds, dimension.size, out)
+    whole = out[: edges[-1]].tobytes()
+    parts = [whole[start:end] for start, end in pairwise(edges.tolist())]
+    for patch, part in enumerate(parts if dimension.column in WORTH_DEFLATING else ()):
+        if len(part) > DEFLATE_ABOVE_BYTES:
+            deflated = zlib_compress(values[bounds[patch] : bounds[patch + 1]].tobytes(), 1)
+            if len(deflated) < 0.9 * len(part):
+                parts[patch] = struct.pack("<BI", DEFLATED, len(deflated)) + deflated
+    return parts
 
 
 def _inflated(stream: Array, size: int) -> bytes:

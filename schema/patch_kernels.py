@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint32]
 
 PLAIN, RUNS, BITS, DEFLATED = 0, 1, 2, 3
 READ_ONLY_BYTES = "Array(uint8, 1, 'C', readonly=True)"
@@ -31,57 +32,78 @@ def _get(data: Bytes, at: int, width: int) -> int:
     return value
 
 
-@njit("int64(int64[::1], int64, uint8[::1])", cache=True, nogil=True)
-def pack(values: Ints, width: int, out: Bytes) -> int:
-    """Writes one dimension by the smallest of plain, runs and bits, and gives its length.
+@njit(cache=True, nogil=True)
+def _pack_bits(values: Ints, bits: int, words: Words) -> None:
+    """The low bits of each value, from the top of each 32-bit word, and then zeros."""
+    high = max(bits - 32, 0)
+    low, k, held, count = bits - high, 0, 0, 0
+    for value in values:
+        if high:
+            held, count = held << high | (value >> 32) & ((1 << high) - 1), count + high
+            words[k] = held >> (count & 31)
+            k, count = k + (count >> 5), count & 31
+        # A word is written until it is full, which is quicker than asking if it is.
+        held, count = held << low | value & ((1 << low) - 1), count + low
+        words[k] = held >> (count & 31)
+        k, count = k + (count >> 5), count & 31
+    words[k], words[k + 1], words[k + 2] = held << (32 - count), 0, 0
 
-    `values` holds the bit patterns, zero-extended; `out` has room for them plain, and a header.
-    """
-    varying, runs, run = 0, 1, 0
-    for i in range(len(values)):
-        varying |= values[i] ^ values[0]
-        if run == 255 or (i > 0 and values[i] != values[i - 1]):
-            runs, run = runs + 1, 0
-        run += 1
+
+@njit(cache=True, nogil=True)
+def _pack_runs(values: Ints, width: int, out: Bytes) -> int:
+    at = start = 0
+    while start < len(values):
+        end, limit = start + 1, min(start + 255, len(values))
+        while end < limit and values[end] == values[start]:
+            end += 1
+        out[at] = end - start
+        _put(out, at + 1, values[start], width)
+        at, start = at + 1 + width, end
+    return at
+
+
+@njit(cache=True, nogil=True)
+def _pack_patch(values: Ints, width: int, words: Words, out: Bytes) -> int:
+    varying, changes, later = 0, 0, values[1:]
+    for i in range(len(later)):
+        varying |= later[i] ^ values[i]
+        changes += later[i] != values[i]
     bits = 0
     while bits < 64 and varying >> bits:
         bits += 1
     # pgPointCloud reads one word past the last value.
-    packed = (3 + bits * len(values) // (8 * width)) * width
-    size = min(len(values) * width, runs * (1 + width), packed)
-    _put(out, 1, size, 4)
-    if size == len(values) * width:
-        out[0] = PLAIN
-        for i in range(len(values)):
-            _put(out, 5 + i * width, values[i], width)
-    elif size == packed:
-        out[0] = BITS
-        _put(out, 5, bits, width)
-        _put(out, 5 + width, values[0] >> bits << bits, width)
-        _put(out, 5 + size - width, 0, width)
-        base, k, held, count = 5 + 2 * width, 0, 0, 0
-        for i in range(len(values)):
-            left = bits
-            while left:
-                part = min(left, 32)
-                left -= part
-                held = held << part | (values[i] >> left) & ((1 << part) - 1)
-                count += part
-                while count >= 8:
-                    count -= 8
-                    out[base + (k ^ (width - 1))] = (held >> count) & 255
-                    k += 1
-        out[base + (k ^ (width - 1))] = (held << (8 - count)) & 255
+    packed, plain = (3 + bits * len(values) // (8 * width)) * width, len(values) * width
+    body = out[5:]
+    if (changes + 1 + len(values) // 255) * (1 + width) < min(packed, plain):
+        out[0], size = RUNS, _pack_runs(values, width, body)
+    elif packed < plain:
+        out[0], size = BITS, packed
+        _put(body, 0, bits, width)
+        _put(body, width, values[0] >> bits << bits, width)
+        _pack_bits(values if bits else values[:0], bits, words)
+        stream, body = words.view(np.uint8), body[2 * width :]
+        for k in range(size - 2 * width):
+            body[k] = stream[k ^ (width - 1) ^ 3]
     else:
-        out[0] = RUNS
-        at = 5 - (1 + width)
+        out[0], size = PLAIN, plain
         for i in range(len(values)):
-            if i == 0 or values[i] != values[i - 1] or out[at] == 255:
-                at += 1 + width
-                out[at] = 0
-                _put(out, at + 1, values[i], width)
-            out[at] += 1
+            _put(body, i * width, values[i], width)
+    _put(out, 1, size, 4)
     return 5 + size
+
+
+@njit("int64[::1](int64[::1], int64[::1], int64, uint8[::1])", cache=True, nogil=True)
+def pack(values: Ints, bounds: Ints, width: int, out: Bytes) -> Ints:
+    """Writes one dimension of many patches, each by the smallest of plain, runs and bits.
+
+    `values[bounds]` holds the bit patterns, zero-extended. `out` has room for them plain, and for
+    five bytes a patch. It gives their bounds in `out`.
+    """
+    edges, words = np.zeros(len(bounds), np.int64), np.empty(2 * len(values) + 3, np.uint32)
+    for patch in range(len(bounds) - 1):
+        members, at = values[bounds[patch] : bounds[patch + 1]], edges[patch]
+        edges[patch + 1] = at + _pack_patch(members, width, words, out[at:])
+    return edges
 
 
 @njit(f"int64[:, :, ::1]({READ_ONLY_BYTES}, int64[::1], int64[::1], int64)", cache=True, nogil=True)

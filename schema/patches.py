@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from binascii import hexlify
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from struct import pack
-from typing import TYPE_CHECKING
+from itertools import accumulate, islice
 
 import numpy as np
 
@@ -15,13 +13,11 @@ from silvadb.schema.patch_codec import Patch, StoredPatches, pcid_of, points_in
 from silvadb.schema.point_format import Array, PointFormat, stored_format
 from silvadb.schema.surveys import Survey
 
-if TYPE_CHECKING:
-    from silvadb.schema.wire import WireDatabase
-
 Bounds = tuple[float, float, float, float]
 NOISE_CLASSES = (7, 18)
 # Decoding this many points at a time keeps the work in the processor's cache, and memory flat.
 BATCH_POINTS = 100_000
+PATCHES_A_WRITE = 128
 
 TOUCHING = """
     FROM silva.patches
@@ -33,21 +29,29 @@ TOUCHING = """
 
 
 def write_patches(
-    db: WireDatabase,
+    db: Database,
     survey: Survey,
     file_id: int,
     patches: Iterable[Patch],
     table: str = "silva.patches",
 ) -> None:
-    def lines() -> Iterator[bytes]:
-        for patch in patches:
-            west, south, east, north = patch.bounds
-            ring = west, south, east, south, east, north, west, north, west, south
-            envelope = pack("<BIIII10d", 1, 0x20000003, survey.srid, 1, 5, *ring)
-            fields = survey.survey_id, file_id, patch.points, hexlify(envelope), hexlify(patch.wkb)
-            yield b"%d\t%d\t%d\t%b\t%b\n" % fields
-
-    db.copy(table, ("survey_id", "file_id", "points", "envelope", "pa"), lines())
+    """pcpatch takes only hex, which COPY would have to carry, and scan twice."""
+    left = iter(patches)
+    while batch := list(islice(left, PATCHES_A_WRITE)):
+        sizes = [len(patch.wkb) for patch in batch]
+        db.rows(
+            f"""INSERT INTO {table} (survey_id, file_id, points, envelope, pa)
+                SELECT $1::int, $2::int, points, ST_MakeEnvelope(west, south, east, north, $3::int),
+                       encode(substr($4::bytea, start, size), 'hex')::pcpatch
+                FROM unnest($5::int[], $6::int[], $7::int[],
+                            $8::float8[], $9::float8[], $10::float8[], $11::float8[])
+                    AS patch(start, size, points, west, south, east, north)""",
+            *(survey.survey_id, file_id, survey.srid, b"".join(patch.wkb for patch in batch)),
+            list(accumulate(sizes[:-1], initial=1)),
+            sizes,
+            [patch.points for patch in batch],
+            *_edges([patch.bounds for patch in batch]),
+        )
 
 
 def count_points(db: Database, survey: Survey, boxes: Sequence[Bounds]) -> int:

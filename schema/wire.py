@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 from uuid import uuid4
@@ -98,13 +98,6 @@ class WireDatabase(Database):
         known = self.rows(query, [column.type_code for column in columns])
         names = {row["oid"]: row["typname"] for row in known}
         return [(column.name, names[column.type_code]) for column in columns]
-
-    def copy(self, table: str, columns: Sequence[str], lines: Iterable[bytes]) -> None:
-        """COPY of lines that are already in its text format."""
-        statement = f"COPY {table} ({', '.join(columns)}) FROM STDIN"
-        with self.connection.cursor() as cursor, cursor.copy(statement.encode()) as copy:
-            for line in lines:
-                copy.write(line)
 
     def notice(self, message: str) -> None:
         log.info(message)

@@ -8,14 +8,17 @@ tiles agree. Qhull gives no such promise, and is many times slower.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from silvadb.analytics.arrays import Floats, Ints, millimetres
+from silvadb.analytics.arrays import Floats, Ints, Mask, millimetres
 from silvadb.analytics.errors import InputError
+from silvadb.analytics.grid import Box
 
 Indices = NDArray[np.int32]
 
@@ -25,14 +28,17 @@ MAX_SPAN_MM = 2**26
 # A kernel cannot be cancelled, so it inserts this many points at a time.
 BATCH_POINTS = 500_000
 
+# Counting references to the arrays at each call would take as long as the geometry does.
+_inlined = njit(cache=True, nogil=True, forceinline=True, _nrt=False)
 
-@njit(cache=True, nogil=True)
+
+@_inlined
 def _turn(xy: Ints, a: int, b: int, x: int, y: int) -> int:
     """Twice the area of the triangle a, b, (x, y): positive when counter-clockwise."""
     return (xy[a, 0] - x) * (xy[b, 1] - y) - (xy[a, 1] - y) * (xy[b, 0] - x)
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _in_circle(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
     x, y = xy[p, 0], xy[p, 1]
     ax, ay, bx, by = xy[a, 0] - x, xy[a, 1] - y, xy[b, 0] - x, xy[b, 1] - y
@@ -58,7 +64,7 @@ def _in_circle(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
     return inside
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _conflicts(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
     if a == INFINITE:
         a, b = b, c
@@ -73,12 +79,12 @@ def _conflicts(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
     return (xy[a, 0] - x) * (xy[b, 0] - x) + (xy[a, 1] - y) * (xy[b, 1] - y) < 0
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _is_outer(corners: Indices, t: int) -> bool:
     return min(corners[t, 0], corners[t, 1], corners[t, 2]) == INFINITE
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _walk(xy: Ints, corners: Indices, twins: Indices, t: int, x: int, y: int) -> int:
     """From triangle t to the one that holds (x, y), or to an outer one that faces it."""
     for k in range(3):
@@ -171,33 +177,47 @@ def _triangulate(
 
 
 @njit(
-    "int32[::1](int64[:, ::1], int32[:, ::1], int32[:, ::1], int64[::1], int64[::1], int64, int64)",
+    "int32[::1](int64[:, ::1], int32[:, ::1], int32[:, ::1], int64[::1], int64[::1], int32[:, ::1],"
+    " int64)",
     cache=True,
     nogil=True,
 )
 def _locate(
-    xy: Ints, corners: Indices, twins: Indices, x: Ints, y: Ints, span: int, shift: int
+    xy: Ints, corners: Indices, twins: Indices, x: Ints, y: Ints, starts: Indices, shift: int
 ) -> Indices:
-    side = (span >> shift) + 1
-    starts = np.full(side * side, -1, np.int32)
-    for t in range(len(corners)):
-        v = corners[t, 2]
-        if v != INFINITE:
-            starts[(xy[v, 1] >> shift) * side + (xy[v, 0] >> shift)] = t
+    """A walk starts where the last one in its square ended."""
     found = np.full(len(x), -1, np.int32)
     t = 0
     for i in range(len(x)):
-        if min(x[i], y[i]) < 0 or max(x[i], y[i]) > span:
-            continue
-        cell = (y[i] >> shift) * side + (x[i] >> shift)
-        t = _walk(xy, corners, twins, t if starts[cell] < 0 else starts[cell], x[i], y[i])
-        starts[cell] = t
-        if not _is_outer(corners, t):
-            found[i] = t
+        row, column = y[i] >> shift, x[i] >> shift
+        if 0 <= row < starts.shape[0] and 0 <= column < starts.shape[1]:
+            start = starts[row, column]
+            t = _walk(xy, corners, twins, t if start < 0 else start, x[i], y[i])
+            starts[row, column] = t
+            if not _is_outer(corners, t):
+                found[i] = t
     return found
 
 
-@njit(cache=True, nogil=True)
+@njit("void(int64[:, ::1], int32[:, ::1], int32[:, ::1], int64)", cache=True, nogil=True)
+def _first_starts(xy: Ints, corners: Indices, starts: Indices, shift: int) -> None:
+    for t in range(len(corners)):
+        if not _is_outer(corners, t):
+            a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
+            x, y = (xy[a, 0] + xy[b, 0] + xy[c, 0]) // 3, (xy[a, 1] + xy[b, 1] + xy[c, 1]) // 3
+            starts[y >> shift, x >> shift] = t
+
+
+@njit("void(int32[:, ::1], boolean[::1], boolean[::1])", cache=True, nogil=True)
+def _mark_rim(corners: Indices, kept: Mask, rim: Mask) -> None:
+    """Marks the corners of each triangle that has some kept, and some not."""
+    for t in range(len(corners)):
+        a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
+        if kept[a] != kept[b] or kept[b] != kept[c]:
+            rim[a] = rim[b] = rim[c] = True
+
+
+@_inlined
 def _is_small(xy: Ints, corners: Indices, t: int, radius: float, edge: float) -> bool:
     if _is_outer(corners, t):
         return False
@@ -309,6 +329,25 @@ class Tin:
         found = self._find(x_mm, y_mm)
         return _interpolate(*mesh, x_mm, y_mm, found, max_radius_m * 1000, max_edge_m * 1000)
 
+    def within(self, box: Box, x: Floats, y: Floats) -> Tin:
+        """At the places given, the same surface as the TIN of only the points inside the box.
+
+        Taking points away changes just their own triangles, and their neighbours fill the hole.
+        """
+        (west, east), (south, north) = self._local(*np.reshape(box.bounds, (2, 2)).T)
+        across, up = self.xy.T
+        # The last stands for the vertex at infinity.
+        kept = np.r_[(across > west) & (across < east) & (up > south) & (up < north), True]
+        found = self._find(*self._local(x, y))
+        found = found[found >= 0]
+        if kept[self.corners[found]].all():
+            return self
+        needed = np.zeros(len(kept), np.bool_)
+        _mark_rim(self.corners, kept, needed)
+        needed[self.corners[self.twins[found] >> 2]] = True
+        which = np.flatnonzero((needed & kept)[:-1])
+        return Tin.of(*((self.xy[which] + self.origin) / 1000).T, self.values[which] / 1000)
+
     def _local(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:
         return millimetres(x) - self.origin[0], millimetres(y) - self.origin[1]
 
@@ -317,9 +356,16 @@ class Tin:
             raise ValueError("x and y differ in length")
         if not len(self.corners):
             return np.full(len(x_mm), -1, np.int32)
-        span = int(self.xy.max())
-        shift = int(span / np.sqrt(len(self.xy))).bit_length()
-        return _locate(self.xy, self.corners, self.twins, x_mm, y_mm, span, shift)
+        return _locate(self.xy, self.corners, self.twins, x_mm, y_mm, *self._starts)
+
+    @cached_property
+    def _starts(self) -> tuple[Indices, int]:
+        """A triangle in each of some squares of 2**shift mm, one to four squares a vertex."""
+        width, height = (int(self.xy[:, axis].max()) for axis in (0, 1))
+        shift = max(int(math.sqrt(width * height / len(self.xy))).bit_length() - 1, 0)
+        starts = np.full(((height >> shift) + 1, (width >> shift) + 1), -1, np.int32)
+        _first_starts(self.xy, self.corners, starts, shift)
+        return starts, shift
 
 
 def _first_triangle(xy: Ints) -> tuple[int, int] | None:

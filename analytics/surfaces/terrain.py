@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from silvadb.analytics.arrays import Floats, Ints, millimetres
+from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.delaunay import Tin
 
 # Larger triangles span a gap that says nothing about the ground, or are slivers along the hull.
@@ -37,18 +38,13 @@ class Terrain:
     def _on_slivers(self, x: Floats, y: Floats) -> Floats:
         """Slivers change with points at any distance, so each cell takes them from its own TIN."""
         ground = np.full(len(x), np.nan)
-        corners = self._inverted_tin.corners_at(x, y)
-        in_hull = np.flatnonzero(corners[:, 0] >= 0)
+        in_hull = np.flatnonzero(self._inverted_tin.corners_at(x, y)[:, 0] >= 0)
         cells = np.floor(x[in_hull] / SLIVER_CELL_M) + 1j * np.floor(y[in_hull] / SLIVER_CELL_M)
         for cell in np.unique(cells):
             east, north = (cell.real + 0.5) * SLIVER_CELL_M, (cell.imag + 0.5) * SLIVER_CELL_M
-            half = TERRAIN_REACH_M - SLIVER_CELL_M / 2
-            near = (abs(self._x - east) < half) & (abs(self._y - north) < half)
+            near = Box(east, north, east, north).grown(TERRAIN_REACH_M - SLIVER_CELL_M / 2)
             here = in_hull[cells == cell]
-            # A triangle of the whole set is also one of any subset that holds its corners.
-            tin = self._inverted_tin
-            if not near[corners[here]].all():
-                tin = Tin.of(self._x[near], self._y[near], -self._z[near])
+            tin = self._inverted_tin.within(near, x[here], y[here])
             ground[here] = 0.0 - tin.at(x[here], y[here], max_edge_m=TERRAIN_REACH_M)
         return ground
 

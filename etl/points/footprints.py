@@ -91,17 +91,26 @@ def _closed(cells: Mask, radius: float, margin: int) -> Mask:
 
 
 def _dilated(cells: Mask, radius: float) -> Mask:
-    """By a disc, as a stack of rows. SciPy's distance transform takes ten times as long."""
-    wide, grown, width = cells.copy(), np.zeros_like(cells), 0
-    for rise in range(int(radius), -1, -1):
+    """By a disc, as a stack of rows. SciPy's distance transform is far slower.
+
+    Each byte holds eight cells that lie far apart in a column, so that moving a row is a slice.
+    """
+    reach, (rows, columns) = int(radius), cells.shape
+    band = -(-rows // 8)
+    padded = np.pad(cells, [(reach, 8 * band - rows + reach), (reach, reach)]).view(np.uint8)
+    packed = np.zeros((band + 2 * reach, padded.shape[1]), np.uint8)
+    for bit in range(8):
+        packed |= padded[bit * band :][: len(packed)] * np.uint8(1 << bit)
+    wide, width = packed[:, reach:][:, :columns].copy(), 0
+    grown = np.zeros((band, columns), np.uint8)
+    for rise in range(reach, -1, -1):
         while width < int(math.sqrt(radius**2 - rise**2)):
             width += 1
-            wide[:, width:] |= cells[:, :-width]
-            wide[:, :-width] |= cells[:, width:]
-        kept = max(len(cells) - rise, 0)
-        grown[rise:] |= wide[:kept]
-        grown[:kept] |= wide[rise:]
-    return grown
+            wide |= packed[:, reach - width :][:, :columns]
+            wide |= packed[:, reach + width :][:, :columns]
+        grown |= wide[reach - rise :][:band]
+        grown |= wide[reach + rise :][:band]
+    return np.concatenate([grown & (1 << bit) != 0 for bit in range(8)])[:rows]
 
 
 def _outline(cells: Mask, block: Block, cell_m: float) -> shapely.MultiPolygon:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from silvadb.analytics.arrays import Floats, millimetres
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
-from silvadb.etl.points.blocks import Block, around_all, blocks_under, overlap
+from silvadb.etl.points.blocks import Block, overlap, within_reach
 from silvadb.etl.points.holdings import Holdings
 from silvadb.etl.points.scratch import Kept
 
 # 30 a square metre. Only close-range scans have more, and a TIN of them all would not fit memory.
 MAX_TERRAIN_POINTS_A_BLOCK = 500_000
 FINEST_THINNING_MM = 16
+GROUP_BLOCKS, MAX_GROUP_POINTS = 5, 1_000_000
 
 
 class Heights:
@@ -24,18 +28,41 @@ class Heights:
         self._holdings = holdings
         self._terrain: dict[Block, Kept] = {}
 
-    def measure(self, block: Block, part: Box) -> None:
-        pieces = [(p, box) for p in self._holdings.of(block) if (box := overlap(p.box, part))]
-        if not pieces:
-            return
-        window = around_all(box for _, box in pieces).grown(TERRAIN_REACH_M + 1)
-        points = np.concatenate([self._terrain_of(near) for near in blocks_under(window)], axis=1)
-        terrain = Terrain(*points.compress(window.owns(points[0], points[1]), axis=1))
-        for piece, _ in pieces:
-            which = piece.inside(part)
-            cloud = piece.cloud(which)
-            heights = np.rint((cloud.z - terrain.at(cloud.x, cloud.y)) * 1000) / 1000
-            piece.update("height", which, heights)
+    def measure(self, parts: Mapping[Block, Box]) -> Iterator[Block]:
+        """Gives each block once its part is measured."""
+        for group in self._groups(parts):
+            due = [
+                (piece, parts[block], box)
+                for block in group
+                for piece in self._holdings.of(block)
+                if (box := overlap(piece.box, parts[block]))
+            ]
+            points = [np.empty((3, 0))]
+            for near, window in within_reach((box for *_, box in due), TERRAIN_REACH_M + 1).items():
+                held = self._terrain_of(near)
+                points.append(held.compress(window.owns(held[0], held[1]), axis=1))
+            terrain = Terrain(*np.concatenate(points, axis=1))
+            for piece, part, _ in due:
+                which = piece.inside(part)
+                cloud = piece.cloud(which)
+                heights = np.rint((cloud.z - terrain.at(cloud.x, cloud.y)) * 1000) / 1000
+                piece.update("height", which, heights)
+            yield from group
+
+    def _groups(self, parts: Mapping[Block, Box]) -> Iterator[list[Block]]:
+        """Neighbours share a TIN where it stays small, since their margins are most of it."""
+        west, south = np.min([*parts] or [(0, 0)], axis=0)
+        groups = defaultdict(list)
+        for block in parts:
+            if self._holdings.of(block):
+                key = (block.column - west) // GROUP_BLOCKS, (block.row - south) // GROUP_BLOCKS
+                groups[key].append(block)
+        for group in groups.values():
+            near = within_reach((parts[block] for block in group), TERRAIN_REACH_M + 1)
+            if sum(self._terrain_of(block).shape[1] for block in near) <= MAX_GROUP_POINTS:
+                yield group
+            else:
+                yield from ([block] for block in group)
 
     def _terrain_of(self, block: Block) -> Floats:
         """Rows of x, y and z. If too many, the lowest in the finest cells that leave few enough."""

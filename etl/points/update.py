@@ -83,14 +83,13 @@ def derive(
     for done, block in enumerate(blocks, 1):
         terrain_changed += classify_ground(holdings, block)
         progress(done / len(blocks) / 2)
-    heights, parts = Heights(holdings), within_reach(terrain_changed, TERRAIN_REACH_M)
-    for done, (block, part) in enumerate(parts.items(), 1):
-        if z_is_height:
-            for piece in holdings.of(block):
-                piece.update("height", slice(None), piece["z"])
-        else:
-            heights.measure(block, part)
-        progress(0.5 + done / len(parts) / 2)
+    parts = within_reach(terrain_changed, TERRAIN_REACH_M)
+    if z_is_height:
+        for piece in (piece for block in parts for piece in holdings.of(block)):
+            piece.update("height", slice(None), piece["z"])
+    else:
+        for done, _ in enumerate(Heights(holdings).measure(parts), 1):
+            progress(0.5 + done / len(parts) / 2)
     return parts
 
 

@@ -110,6 +110,11 @@ class Grid:
         y = -(2 * (self.first_row + np.arange(self.rows)) + 1) * self.cell_mm / 2000
         return x, y
 
+    def indices(self) -> tuple[Ints, Ints]:
+        """The global column and row of every cell, row by row."""
+        row, column = np.divmod(np.arange(self.size), self.columns)
+        return column + self.first_column, row + self.first_row
+
     def cell_centres(self) -> tuple[Floats, Floats]:
         """The x and y of every cell, row by row."""
         x, y = self.centres()

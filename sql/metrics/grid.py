@@ -48,8 +48,7 @@ class MetricGrid(Product):
     def work(self, db: Database, run: Run, tile: Box) -> None:
         request = request_from(run.parameters)
         grid = Grid.covering(tile, run.parameters["cell_m"])
-        row, column = np.divmod(np.arange(grid.size), grid.columns)
-        row, column = row + grid.first_row, column + grid.first_column
+        column, row = grid.indices()
         surveyed = footprint(db, run.survey, tile.grown(request.margin_m + RIM_M))
         coverage = covered_shares(surveyed, grid.cell_mm, column, row)
         around = tile.grown(request.margin_m)

@@ -9,6 +9,8 @@ DEFAULTS = {
     "points": 12_000_000,
     "cells": 16_000_000,
     "tiles": 500_000,
+    "rows": 100_000,
+    "settings": 1000,
     "memory_mb": 1300,
 }
 SMALLER_TILES = "a smaller tile_m"

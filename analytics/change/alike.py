@@ -33,7 +33,8 @@ class BorrowedTerrain:
         over_m, block = own.z - terrain.at(own.x, own.y), blocks.cell_of(own.x, own.y)
         known = (block >= 0) & ~np.isnan(over_m)
         over_m, block = over_m[known], block[known]
-        ordered = over_m[np.lexsort((over_m, block))]
+        rising = np.argsort(over_m)
+        ordered = over_m[rising[np.argsort(block[rising], kind="stable")]]
         count = np.bincount(block, minlength=blocks.size)
         enough = count >= LEAST_GROUND_RETURNS
         offsets = np.full(blocks.size, usual_offset_m, np.float64)

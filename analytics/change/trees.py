@@ -37,6 +37,8 @@ LEAST_EVIDENCE = math.log(1000)
 LEAST_RISE_SCORE = 3.0
 # How far around a tree the tops and the pulses must be complete for tiles to agree.
 REACH_M = 2 * MATCH_M + GREATEST_RADIUS_M
+# Building and searching an index cannot be cancelled.
+INDEXED_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,17 @@ def follow(earlier: Tops, later: Tops, before: Cloud, after: Cloud, pulses_m2: f
 
 class _Scan:
     def __init__(self, pulses: Cloud) -> None:
-        self._index, self._height_m = _index(pulses.x, pulses.y), pulses.height
+        starts = range(0, max(len(pulses), 1), INDEXED_AT_ONCE)
+        parts = (pulses.take(slice(first, first + INDEXED_AT_ONCE)) for first in starts)
+        self._parts = [(_index(part.x, part.y), part.height) for part in parts]
 
     def around(self, x: Floats, y: Floats, radius_m: float) -> Hits:
-        near = _near(_index(x, y), self._index, radius_m)
-        return Hits.of(near["i"], self._height_m[near["j"]], len(x))
+        centres, place, height_m = _index(x, y), [], []
+        for index, heights in self._parts:
+            near = _near(centres, index, radius_m)
+            place.append(near["i"])
+            height_m.append(heights[near["j"]])
+        return Hits.of(np.concatenate(place), np.concatenate(height_m), len(x))
 
 
 def _absent(tops: Tops, own: _Scan, other: _Scan, radius_m: float, level: float) -> Mask:

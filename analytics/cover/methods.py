@@ -6,6 +6,7 @@ in it, so plots, cells and stands all agree.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -19,8 +20,6 @@ from silvadb.analytics.errors import InputError
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.methods import require_between
 from silvadb.analytics.surfaces.canopy import Canopy
-
-CROWN_CELL_M = 0.25
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,14 @@ class CoverMethod(Protocol):
 
     @property
     def reach_m(self) -> float: ...
+
+    @property
+    def weight(self) -> float:
+        """The memory that it takes for a point, against that of the plainest method."""
+
+    @property
+    def sample_m(self) -> float:
+        """How far apart its samples lie on a grid; infinite if they are the points themselves."""
 
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
         """Those that the box owns, from a cloud that reaches `reach_m` past it."""
@@ -69,6 +76,14 @@ class ChmCover:
     def reach_m(self) -> float:
         return Canopy(self.chm, self.cell_m).reach_m + self.cell_m
 
+    @property
+    def weight(self) -> float:
+        return 1 if self.chm == "highest" else 2.5
+
+    @property
+    def sample_m(self) -> float:
+        return self.cell_m
+
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
         if self.columns:
             _require_returns(cloud)
@@ -88,7 +103,7 @@ class ReturnCover:
     min_height_m: float = 2.0
 
     columns = ("return_number",)
-    reach_m = 0.0
+    reach_m, weight, sample_m = 0.0, 1.0, math.inf
 
     def __post_init__(self) -> None:
         require_between("min_height_m", self.min_height_m, 0, 150)
@@ -104,6 +119,7 @@ class CrownCover:
     """The union of the crowns, those of trees that stand outside included, read every 0.25 m."""
 
     trees: Mapping[str, Any] | None = None
+    weight, sample_m = 2.0, 0.25
 
     def __post_init__(self) -> None:
         self._segmenter()
@@ -122,7 +138,7 @@ class CrownCover:
         return self._segmenter().reach_m + self._segmenter().max_radius_m
 
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
-        grid = Grid.covering(box, CROWN_CELL_M)
+        grid = Grid.covering(box, self.sample_m)
         covered = self._segmenter().segment(cloud).outlines.cover(grid).ravel()
         x, y = grid.cell_centres()
         # Points without a height are not read, and say nothing of gaps.

@@ -11,12 +11,12 @@ from silvadb.analytics.arrays import Array, Floats, Ints
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.methods import require_between, require_one_of
 from silvadb.analytics.models import forest_kernels
+from silvadb.analytics.models.predictors import column_blocks
 from silvadb.analytics.models.regression import Member
 from silvadb.analytics.models.response import RESPONSES, Response
 from silvadb.analytics.models.samples import Fitting, Samples
 
-MAX_TREES_X_ROWS = 12_000_000
-# Rows x predictors x trees in one call of a kernel, which cannot be cancelled.
+# Rows x predictors x trees that are grown in one set of arrays.
 _BATCH = 4_000_000
 
 
@@ -91,6 +91,11 @@ class RandomForest:
         require_between("importance_repeats", self.importance_repeats, 1, 100)
         require_one_of("response", self.response, RESPONSES)
 
+    @property
+    def nodes_per_row(self) -> float:
+        """About how many the whole forest has."""
+        return 2.5 * self.trees / (self.min_node + 1)
+
     def fit(self, samples: Samples, fitting: Fitting) -> tuple[Member, ...]:
         response = Response.suited_to(self.response, samples.observed)
         target = response.forward(samples.observed)
@@ -119,9 +124,13 @@ class RandomForest:
                 fitting.check()
                 for root, drawn in zip(part.roots, draws, strict=True):
                     out = np.flatnonzero(drawn == 0)
-                    forest_kernels.shuffled_errors(
-                        part.column, part.left, part.value, root, values, target, out, state, errors
-                    )
+                    tree = part.column, part.left, part.value, root
+                    # A walk down a tree is some ten steps.
+                    step = max(forest_kernels.STEPS // (10 * len(out) + 1), 1)
+                    for first in range(0, len(errors), step):
+                        forest_kernels.shuffled_errors(
+                            *tree, values, target, out, state, first, errors[first : first + step]
+                        )
                     rise += (errors[:-1] - errors[-1]) / max(len(out), 1)
         return rises / self.trees
 
@@ -130,14 +139,7 @@ class RandomForest:
     ) -> Iterator[tuple[Forest, Ints]]:
         """A few trees at a time, with how often each tree drew each row."""
         rows, predictors = values.shape
-        if rows * self.trees > MAX_TREES_X_ROWS:
-            raise InputError(
-                f"a forest of {self.trees} trees on {rows} rows is too large to store",
-                f"Use at most {MAX_TREES_X_ROWS // rows} trees.",
-            )
-        order = np.ascontiguousarray(np.argsort(values.T, axis=1, kind="stable"))
-        ordered = np.ascontiguousarray(np.take_along_axis(values.T, order, axis=1))
-        rank = np.argsort(order, axis=1)
+        ordered, order, rank = _sorted_columns(values)
         tried = min(predictors, max(1, int(predictors * self.predictor_share + 1e-6)))
         state = random.integers(2**63, size=1, dtype=np.uint64)
         step = max(1, _BATCH // (rows * max(predictors, 10)))
@@ -147,9 +149,23 @@ class RandomForest:
             draws = np.bincount(picks.ravel(), minlength=trees * rows).reshape(trees, rows)
             column, left = np.zeros((2, 2 * rows * trees), np.int32)
             value, roots = np.zeros(2 * rows * trees), np.zeros(trees, np.int32)
-            sorted_rows = ordered, order, rank, np.array(target)
-            nodes = forest_kernels.grow(
-                *sorted_rows, draws, tried, self.min_node, state, column, left, value, roots
-            )
+            given = ordered, order, rank, np.array(target), draws, tried, self.min_node, state
+            progress, spans = np.zeros(3, np.int64), np.zeros((2 * rows, 2), np.int64)
+            place = np.zeros(rows, np.int64), spans, np.arange(predictors), progress
+            while not forest_kernels.grow(*given, column, left, value, roots, *place):
+                pass
+            nodes = progress[-1]
             kept = column[:nodes].copy(), left[:nodes].copy(), value[:nodes].copy()
             yield Forest(*kept, roots), draws
+
+
+def _sorted_columns(values: Floats) -> tuple[Floats, Ints, Ints]:
+    """A row for each predictor: its values in rising order, their rows, and each row's place."""
+    rows, predictors = values.shape
+    ordered = np.empty((predictors, rows))
+    order, rank = np.empty((2, predictors, rows), np.int64)
+    for some in column_blocks(values):
+        order[some] = np.argsort(values.T[some], axis=1, kind="stable")
+        ordered[some] = np.take_along_axis(values.T[some], order[some], axis=1)
+        np.put_along_axis(rank[some], order[some], np.arange(rows), axis=1)
+    return ordered, order, rank

@@ -12,6 +12,13 @@ MAX_NULL_SHARE = 0.2
 # A predictor is held within its training range, widened on each side by this share of the range.
 # The kurtosis of a nearly bare cell, for one, can lie a hundred ranges out.
 REACH = 0.5
+SORTED_AT_ONCE = 2_000_000
+
+
+def column_blocks(values: Floats) -> list[slice]:
+    """A few columns at a time, since a sort cannot be cancelled."""
+    step = max(SORTED_AT_ONCE // len(values), 1)
+    return [slice(first, first + step) for first in range(0, values.shape[1], step)]
 
 
 def usable(values: Floats) -> Mask:
@@ -33,7 +40,9 @@ class Ranges:
     def of(cls, values: Floats) -> Ranges:
         """Each column needs one finite value."""
         known = np.isfinite(values)
-        ordered = np.sort(np.where(known, values, np.inf), axis=0)
+        ordered = np.where(known, values, np.inf)
+        for some in column_blocks(values):
+            ordered[:, some].sort(axis=0)
         count, column = known.sum(axis=0), np.arange(values.shape[1])
         median = (ordered[(count - 1) // 2, column] + ordered[count // 2, column]) / 2
         return cls(ordered[0], median, ordered[count - 1, column])

@@ -173,13 +173,13 @@ def _predictor_notes(samples: Samples, recipe: Recipe, named: bool) -> list[str]
     notes = []
     if named and (dropped := offered & ~good).any():
         problem = (
-            f"constant, or NULL in over {MAX_NULL_SHARE:.0%} of the rows: {some(names[dropped])}"
+            f"constant, or missing in over {MAX_NULL_SHARE:.0%} of the rows: {some(names[dropped])}"
         )
         if isinstance(recipe.method, Linear):
             raise InputError(f"some predictors are {problem}", "Leave them out.")
         notes.append(f"left out as {problem}")
     if (gaps := offered & good & ~np.isfinite(samples.values).all(axis=0)).any():
-        notes.append(f"the median stands in for the NULLs of {some(names[gaps])}")
+        notes.append(f"the median stands in for the missing values of {some(names[gaps])}")
     return notes
 
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from silvadb.analytics.area import Area
-from silvadb.analytics.arrays import Ints, millimetres
+from silvadb.analytics.arrays import Array, Ints, millimetres
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.methods import require_between
@@ -39,10 +39,10 @@ class Thinning(Protocol):
 
 
 def require_levels(name: str, levels: object, most: float) -> None:
-    is_list = isinstance(levels, list | tuple) and 0 < len(levels) <= MOST_LEVELS
-    if not is_list or not all(isinstance(level, int | float) for level in levels):  # type: ignore[attr-defined]
+    given = levels if isinstance(levels, list | tuple) else ()
+    if not 0 < len(given) <= MOST_LEVELS or not all(isinstance(n, int | float) for n in given):
         raise InputError(f"{name} is not a list of numbers", f"Give 1 to {MOST_LEVELS} of them.")
-    for level in levels:  # type: ignore[attr-defined]
+    for level in given:
         require_between(name, level, 0.001, most)
 
 
@@ -67,7 +67,7 @@ class WholePulses:
 
     def prepared(self, cloud: Cloud, area: Area) -> tuple[Cloud, float]:
         keys = ("z", "y", "x", "return_number", "gps_time", "source_id")
-        cloud = cloud.take(np.lexsort([cloud.columns[key] for key in keys]))
+        cloud = cloud.take(_ordered([cloud.columns[key] for key in keys]))
         pulse = _pulses(cloud)
         first = np.flatnonzero(np.diff(pulse, prepend=-1))
         inside = np.count_nonzero(area.contains(cloud.x[first], cloud.y[first]))
@@ -82,6 +82,14 @@ class WholePulses:
         ground = kept.take(kept.is_terrain)
         height = (kept.z - Terrain(ground.x, ground.y, ground.z).at(kept.x, kept.y)).round(3)
         return Cloud({**kept.columns, "height": height}).take(~np.isnan(height))
+
+
+def _ordered(keys: Sequence[Array]) -> Ints:
+    """As `np.lexsort`, but a key at a time, since a sort cannot be cancelled."""
+    order = np.arange(len(keys[0]))
+    for key in keys:
+        order = order[np.argsort(key[order], kind="stable")]
+    return order
 
 
 def _pulses(cloud: Cloud) -> Ints:
@@ -121,7 +129,7 @@ class HeightLayers:
 
     def prepared(self, cloud: Cloud, area: Area) -> tuple[Cloud, float]:
         crown = cloud.columns.get("crown", np.zeros(len(cloud)))
-        order = np.lexsort((cloud.y, cloud.x, cloud.height, crown))
+        order = _ordered((cloud.y, cloud.x, cloud.height, crown))
         level = millimetres(cloud.height[order]) // round(self.layer_m * 1000)
         is_new = np.r_[False, (np.diff(level) != 0) | (np.diff(crown[order]) != 0)]
         return Cloud({**cloud.take(order).columns, "layer": np.cumsum(is_new)}), 100.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from silvadb.analytics.arrays import Floats
+from silvadb.analytics.arrays import Floats, millimetres
 from silvadb.analytics.methods import require_between
 from silvadb.analytics.volumes.crown_points import CrownPoints
 from silvadb.analytics.volumes.method import FILLING_POINTS_M2, Pause, VolumeMethod
@@ -65,11 +65,16 @@ class AlphaShape(VolumeMethod):
 
 def _evenly_thinned(points: Floats) -> Floats:
     """One point of each cube, with the smallest cubes that leave few enough."""
-    points = points[np.lexsort(points.T)]
-    cube_m = np.ptp(points, axis=0).max() / 1000 + 0.001
+    corner = points.min(axis=0)
+    lattice = millimetres(points - corner)
+    # Keys are sorted in place of the points, which is several times quicker.
+    keys = np.sort(lattice @ [1, 2**20, 2**40])
+    lattice = np.column_stack([keys >> shift & 2**20 - 1 for shift in (0, 20, 40)])
+    cube_mm = lattice.max() / 1000 + 1
     while True:
-        cubes = ((points - points.min(axis=0)) // cube_m) @ [1, 2**10, 2**20]
-        first = np.unique(cubes, return_index=True)[1]
+        cubes = (lattice / cube_mm).astype(np.int64) @ [1, 2**10, 2**20]
+        cubes, index = np.divmod(np.sort(cubes << 32 | np.arange(len(cubes))), 2**32)
+        first = index[np.diff(cubes, prepend=-1) != 0]
         if len(first) <= BLOCK_POINTS:
-            return points[first]
-        cube_m *= 1.4
+            return corner + lattice[first] / 1000
+        cube_mm *= 1.4

@@ -3,9 +3,8 @@ import pytest
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.tree import DecisionTreeRegressor
 
-from silvadb.analytics.errors import InputError
 from silvadb.analytics.models.forest import RandomForest
-from silvadb.analytics.models.samples import Fitting
+from silvadb.analytics.models.samples import Fitting, Samples
 from support.regressions import fitted, samples_of, straight
 
 
@@ -54,6 +53,9 @@ def test_a_seed_repeats_a_forest():
     assert not np.array_equal(first.predict(samples.values), other.predict(samples.values))
 
 
-def test_a_forest_too_large_to_store_is_refused():
-    with pytest.raises(InputError, match="too large to store"):
-        fitted(RandomForest(trees=20_000), straight(rows=1000))
+def test_a_tree_that_takes_many_calls_of_the_kernel_is_whole():
+    """Without noise, and split down to single values, each drawn row is predicted exactly."""
+    x = np.random.default_rng(0).permutation(20_000).astype(float)
+    samples = Samples.of(("x",), x, x // 2)
+    (member,) = RandomForest(trees=10, min_node=1).fit(samples, Fitting())
+    assert np.abs(member.predict(samples.values) - x // 2).max() < 4

@@ -55,7 +55,7 @@ def upgrade() -> None:
             "too_sparse",
             sa.Boolean(),
             nullable=False,
-            comment="Whether it has too few points for the method, so its green volume is too small.",
+            comment="Whether it has so few points that a denser scan would give a larger volume.",
         ),
         sa.ForeignKeyConstraint(["run_id"], ["silva.runs.run_id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("run_id", "tree_id"),

@@ -43,7 +43,7 @@ crown_volumes = Table(
         "too_sparse",
         Boolean,
         nullable=False,
-        comment="Whether it has too few points for the method, so its green volume is too small.",
+        comment="Whether it has so few points that a denser scan would give a larger volume.",
     ),
     comment="The green volume of each tree.",
 )

@@ -66,3 +66,25 @@ COMMENT ON FUNCTION silva._drop_comparisons IS 'Removes the comparisons that sta
 
 CREATE OR REPLACE TRIGGER drop_comparisons AFTER DELETE ON silva.surveys
 FOR EACH ROW EXECUTE FUNCTION silva._drop_comparisons();
+
+CREATE OR REPLACE FUNCTION silva._drop_change_view() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER AS $$
+DECLARE
+    map regclass := to_regclass(format('silva_maps.%I', OLD.summary->>'view'));
+BEGIN
+    -- A run that is replaced leaves its view to the new one.
+    IF starts_with(obj_description(map, 'pg_class'), format('Survey %s: its change,', OLD.survey_id))
+       AND NOT EXISTS (SELECT FROM silva.runs
+                       WHERE (survey_id, product, label) = (OLD.survey_id, 'change', OLD.label)) THEN
+        EXECUTE format('DROP VIEW %s', map);
+    END IF;
+    RETURN NULL;
+EXCEPTION WHEN dependent_objects_still_exist THEN
+    RAISE WARNING '% is now empty, and is kept because other objects depend on it', map;
+    RETURN NULL;
+END $$;
+COMMENT ON FUNCTION silva._drop_change_view IS 'Removes the view in silva_maps of a dropped comparison.';
+
+CREATE OR REPLACE TRIGGER drop_change_view AFTER DELETE ON silva.runs
+FOR EACH ROW WHEN (OLD.product = 'change' AND OLD.summary ? 'view')
+EXECUTE FUNCTION silva._drop_change_view();

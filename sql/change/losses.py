@@ -19,6 +19,7 @@ PARTS = """
           FROM unnest($9::int[], $10::int[], $11::int[], $12::int[]) strip (patch, south, west, east)
           GROUP BY patch) outlines USING (patch)"""
 
+# `+ 0` keeps the planner to the spatial index, although no statistics know a new run.
 JOINED = """
     INSERT INTO silva.canopy_losses (
         run_id, kind, area_m2, canopy_lost_m2, earlier_height_m, later_height_m, geom)
@@ -31,7 +32,7 @@ JOINED = """
         SELECT outline, sums.* FROM joined, LATERAL (
             SELECT sum(cells) AS cells, sum(measured_cells) AS lost, sum(earlier_mm) AS earlier,
                    sum(later_mm) AS later, sum(evidence_thousandths) AS evidence
-            FROM silva.change_parts WHERE run_id = $1 AND on_border AND geom && outline
+            FROM silva.change_parts WHERE run_id + 0 = $1 AND on_border AND geom && outline
               AND ST_Intersects(outline, ST_PointOnSurface(geom))) sums
         UNION ALL
         SELECT geom, cells, measured_cells, earlier_mm, later_mm, evidence_thousandths
@@ -49,20 +50,21 @@ SHARED_OUT = """
     WITH shares AS MATERIALIZED (
         SELECT loss.id, kind, stand.stand_id, ST_Area(ST_Intersection(loss.geom, stand.geom)) AS area_m2
         FROM silva.canopy_losses loss
-        JOIN silva.change_stands stand ON stand.run_id = loss.run_id AND stand.geom && loss.geom
+        JOIN silva.change_stands stand ON stand.run_id + 0 = loss.run_id AND stand.geom && loss.geom
         WHERE loss.run_id = $1::bigint
     ), named AS (
         UPDATE silva.canopy_losses loss SET stand_id = main.stand_id
         FROM (SELECT DISTINCT ON (id) id, stand_id FROM shares WHERE area_m2 > 0
               ORDER BY id, area_m2 DESC, stand_id COLLATE "C") main
         WHERE loss.id = main.id
+    ), sums AS MATERIALIZED (
+        SELECT stand_id, sum(area_m2) FILTER (WHERE kind = 'gap') AS gap_m2,
+               sum(area_m2) FILTER (WHERE kind = 'harvest') AS harvest_m2
+        FROM shares GROUP BY stand_id
     )
     UPDATE silva.change_stands stand
     SET gap_ha = coalesce(gap_m2, 0) / 1e4, harvested_ha = coalesce(harvest_m2, 0) / 1e4
-    FROM silva.change_stands listed LEFT JOIN (
-        SELECT stand_id, sum(area_m2) FILTER (WHERE kind = 'gap') AS gap_m2,
-               sum(area_m2) FILTER (WHERE kind = 'harvest') AS harvest_m2
-        FROM shares GROUP BY stand_id) sums USING (stand_id)
+    FROM silva.change_stands listed LEFT JOIN sums USING (stand_id)
     WHERE listed.run_id = $1 AND listed.area_ha > 0
       AND (stand.run_id, stand.stand_id) = ($1, listed.stand_id)"""
 

@@ -23,6 +23,7 @@ from silvadb.analytics.metrics.registry import Request
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import Survey
 from silvadb.sql.change.scans import Pair, Scan
+from silvadb.sql.estimates.cells import packed_loadings
 from silvadb.sql.estimates.model_source import PlotModel
 from silvadb.sql.metrics.requests import request_from
 from silvadb.sql.runs.runs import Run, current_run, find_runs
@@ -145,5 +146,5 @@ def _predicted(model: PlotModel, values: Floats) -> dict[str, tuple[str, Any]]:
         "value": ("float8", found.value),
         "sd": ("float8", model.predictor.spread.sd(found.value)),
         "extrapolated": ("bool", found.extrapolated),
-        "loadings": ("bytea", list(map(bytes, loadings.astype(">f4", "C")))),
+        "loadings": ("bytea", packed_loadings(loadings)),
     }

@@ -22,6 +22,8 @@ from silvadb.sql.points.reading import read_cloud
 
 Pair = tuple[Survey, Survey]
 SAMPLES, SAMPLE_M = 16, 40
+# Against silva.max_points, for each of the two surveys.
+POINT_WEIGHT = 3
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,9 @@ def read_scans(
     db: Database, pair: Pair, facts: dict[str, Any], box: Box, ground: Area, columns: Sequence[str]
 ) -> list[Scan]:
     """`facts` are those of `how_scanned`."""
-    scans = []
+    scans, wanted = [], sorted({"z", "height", "return_number", *columns})
     for survey, other in (pair, pair[::-1]):
-        own = read_cloud(db, survey, box, sorted({"z", "height", "return_number", *columns}))
+        own = read_cloud(db, survey, box, wanted, weight=POINT_WEIGHT)
         common, terrain = own.take(ground.contains(own.x, own.y)), None
         if facts["terrain"] == other.name:
             blocks = Grid.covering(box, OFFSET_BLOCK_M)

@@ -12,33 +12,25 @@ from silvadb.analytics.area import Area
 from silvadb.analytics.change.stands import SAME_MODEL, by_same_model, by_separate_models
 from silvadb.analytics.estimates.stands import Estimate, Pieces, stand_estimate
 from silvadb.analytics.grid import Grid
-from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
+from silvadb.sql.estimates.cells import StandCells, require_stand_within_limit
 from silvadb.sql.estimates.model_source import ModelSource
 from silvadb.sql.estimates.sources import Evidence
-from silvadb.sql.estimates.stands import MOSTLY, MUCH_EXTRAPOLATED, PACKED
+from silvadb.sql.estimates.stands import MOSTLY, MUCH_EXTRAPOLATED, PLOTS
 from silvadb.sql.runs.runs import Run, find_runs
 
-CELLS = """
-    SELECT count(*) AS count, string_agg(
-               int4send(cell_column) || int4send(cell_row) || float8send({}) || float8send(value)
-               || float8send(sd) || boolsend(extrapolated IS TRUE) || boolsend(false) || loadings,
-               ''::bytea ORDER BY cell_row, cell_column) AS packed
-    FROM {} AND run_id = $1::bigint AND cell_row BETWEEN $2::int AND $3::int
-      AND cell_column BETWEEN $4::int AND $5::int"""
-MAPPED = CELLS.format("coverage", "silva.map_cells WHERE true")
-ALIKE = CELLS.format("0", "silva.change_cells WHERE target = $6::text AND is_later = $7::bool")
-
+# Against silva.max_cells. Both dates are held at once.
+CELL_WEIGHT = 10
+IN_BOX = """run_id = $1::bigint AND cell_row BETWEEN $2::int AND $3::int
+            AND cell_column BETWEEN $4::int AND $5::int"""
+MAPPED = f"SELECT coverage AS share, * FROM silva.map_cells WHERE {IN_BOX}"
+# With no coverage, no cell counts as mixed: what it holds of its neighbour is there at both dates.
+ALIKE = f"""SELECT 0 AS share, 0 AS coverage, * FROM silva.change_cells
+            WHERE {IN_BOX} AND target = $6::text AND is_later = $7::bool"""
 FOREST = """
     SELECT stand_id, area_ha, ST_AsBinary(coalesce(ST_Difference(geom, mask), geom)) AS wkb
     FROM silva.change_stands, silva._area($2::geometry, $3::int) mask WHERE run_id = $1::bigint"""
-
-PLOTS = """
-    SELECT observed - predicted_cv AS error, ST_X(centre) AS x, ST_Y(centre) AS y,
-           coalesce('group ' || cv_group, 'plot ' || row_id) AS cluster
-    FROM silva.model_rows WHERE run_id = $1::bigint AND predicted_cv IS NOT NULL
-    ORDER BY row_id COLLATE "C" """
 
 FIELD_DATA = """
     SELECT coalesce(avg((one.observed = other.observed)::int), 0) > 0.9 AS same_plots,
@@ -60,35 +52,22 @@ class _Date:
     def read(cls, db: Database, run_id: int) -> _Date:
         for map_ in find_runs(db, "run_id = $1::bigint", run_id):
             evidence = ModelSource().evidence(db, map_)
-            rows = db.rows(PLOTS, evidence.plots.run_id) if evidence.plots else []
+            ordered = PLOTS + ' ORDER BY row_id COLLATE "C"'
+            rows = db.rows(ordered, evidence.plots.run_id) if evidence.plots else []
             keys = ("error", "cluster", "x", "y")
             return cls(map_, evidence, {key: np.array([row[key] for row in rows]) for key in keys})
         raise DataError("an estimate was replaced during the comparison", "Start it again.")
 
     def cells(
-        self, db: Database, ground: Area, query: str, *key: Any
-    ) -> tuple[Pieces, float] | None:
-        """With the share of them that is extrapolated."""
+        self, db: Database, ground: Area, query: str, run: Run, *key: Any
+    ) -> StandCells | None:
         grid = Grid.covering(ground.box, self.map.summary["cell_m"])
         rows = grid.first_row, grid.first_row + grid.rows
         columns = grid.first_column, grid.first_column + grid.columns
-        count, packed = db.rows(query, key[0], *rows, *columns, *key[1:])[0].values()
-        if not count:
-            return None
-        terms = (len(packed) // count - np.dtype(PACKED).itemsize) // 4
-        cells = np.frombuffer(packed, np.dtype([*PACKED, ("loadings", ">f4", (terms,))]))
-        column, row = cells["column"].astype(np.int64), cells["row"].astype(np.int64)
-        share = covered_shares(ground, grid.cell_mm, column, row)
-        inside = share > 0
-        if not inside.any():
-            return None
-        value, sd, loadings = (
-            cells[name][inside].astype(np.float64) for name in ("value", "sd", "loadings")
+        near = StandCells.read(
+            db, grid.cell_m, CELL_WEIGHT, query, run.run_id, *rows, *columns, *key
         )
-        x, y = ((steps[inside] * grid.cell_m).astype(np.float64) for steps in (column, -row))
-        mixed = (share < 0.9 * cells["share"])[inside]
-        pieces = Pieces(x, y, share[inside], value, sd, loadings, mixed)
-        return pieces, float(pieces.weight @ cells["beyond"][inside])
+        return near and near.inside(ground)
 
     def estimate(self, pieces: Pieces, ground: Area) -> Estimate:
         inside = ground.contains(self.plots["x"], self.plots["y"])
@@ -96,6 +75,18 @@ class _Date:
         evidence = self.evidence
         found = stand_estimate(pieces, errors, clusters, evidence.correlation, evidence.clusters)
         return found if evidence.signed else replace(found, mean=max(found.mean, 0.0))
+
+
+def require_small_stands(db: Database, run: Run) -> None:
+    """Before any tile is computed."""
+    maps = [run_id for plan in run.summary["targets"].values() for run_id in plan.get("maps", ())]
+    cells = db.value(
+        """SELECT (SELECT max(area_ha) * 1e4 FROM silva.change_stands WHERE run_id = $1::bigint)
+                  / min((summary->>'cell_m')::float8) ^ 2
+           FROM silva.runs WHERE run_id = ANY ($2::bigint[])""",
+        *(run.run_id, maps),
+    )
+    require_stand_within_limit(db, cells or 0, CELL_WEIGHT)
 
 
 def estimate_changes(db: Database, run: Run) -> None:
@@ -154,15 +145,15 @@ def _change(
 ) -> dict[str, Any]:
     """`ground` is the forest, but figures are per hectare of all the stand's common ground."""
     is_shared = run.summary["targets"][target]["estimator"] == SAME_MODEL
-    found = [date.cells(db, ground, MAPPED, date.map.run_id) for date in dates]
-    for is_later, date in enumerate(dates if is_shared else []):
-        found.append(date.cells(db, ground, ALIKE, run.run_id, target, bool(is_later)))
-    cells = [date for date in found if date]
-    if len(cells) < len(found):
+    found = [date.cells(db, ground, MAPPED, date.map) for date in dates]
+    mapped_means = [cells.pieces.mean for cells in found if cells]
+    if is_shared and all(found):
+        found = [dates[i].cells(db, ground, ALIKE, run, target, bool(i)) for i in (0, 1)]
+    if not found[0] or not found[1]:
         return {"note": "too little of it has points at both dates"}
-    (earlier, _), (later, _) = cells[-2:]
+    earlier, later = found[0].pieces, found[1].pieces
     if is_shared:
-        means = np.array([date.mean for date, _ in cells])
+        means = np.array([*mapped_means, earlier.mean, later.mean])
         scale_error = float(np.abs(means[2:] - means[:2]).max() / max(np.abs(means).max(), 1e-9))
         evidence = dates[0].evidence
         change = by_same_model(earlier, later, evidence.correlation, evidence.clusters, scale_error)
@@ -170,7 +161,7 @@ def _change(
     else:
         first = dates[0].estimate(earlier, ground)
         change, start = by_separate_models(first, dates[1].estimate(later, ground)), first.mean
-    if max(share for _, share in cells[-2:]) > MUCH_EXTRAPOLATED:
+    if max(found[0].extrapolated_share, found[1].extrapolated_share) > MUCH_EXTRAPOLATED:
         caveats = [*caveats, "most of it is unlike any plot, and the error may be too small"]
     if forest_share < MOSTLY:
         caveats = [*caveats, f"{1 - forest_share:.0%} of it is non_forest, which counts as 0"]

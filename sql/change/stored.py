@@ -16,7 +16,7 @@ from silvadb.schema.database import Database
 from silvadb.sql.change import losses, pairing
 from silvadb.sql.change.predictions import SharedModel, plan_targets, store_predictions
 from silvadb.sql.change.scans import Pair, common_ground, how_scanned, read_scans
-from silvadb.sql.change.stands import estimate_changes
+from silvadb.sql.change.stands import estimate_changes, require_small_stands
 from silvadb.sql.change.trees import count_trees, store_trees
 from silvadb.sql.points.limits import SMALLER_TILES, require_within_limit
 from silvadb.sql.runs.runs import Product, Run
@@ -26,11 +26,13 @@ from silvadb.sql.trees.reading import tree_tiles
 from silvadb.sql.trees.zones import Zones, stands_in
 
 NOTABLE_OFFSET_M = 0.2
+# Cells along a tile, which bound its memory and the time of one filter.
+MOST_TILE_CELLS = 1024
 HEIGHTS = """
-    UPDATE silva.change_stands stand SET canopy_height_change_m = change_m
-    FROM (SELECT stand_id, sum(later_mm - earlier_mm) / sum(measured_cells) / 1000 AS change_m
-          FROM silva.change_parts WHERE run_id = $1::bigint AND stand_id IS NOT NULL
-          GROUP BY stand_id) sums
+    WITH sums AS MATERIALIZED (
+        SELECT stand_id, sum(later_mm - earlier_mm) / sum(measured_cells) / 1000 AS change_m
+        FROM silva.change_parts WHERE run_id = $1::bigint AND stand_id IS NOT NULL GROUP BY stand_id)
+    UPDATE silva.change_stands stand SET canopy_height_change_m = change_m FROM sums
     WHERE stand.run_id = $1 AND stand.stand_id = sums.stand_id"""
 
 
@@ -49,6 +51,7 @@ class Change(Product):
         run.note(db, **facts, earlier_id=pair[0].survey_id, cell_m=cell_m)
         pairing.store_stands(db, run, pair, plan_targets(db, run, pair))
         pairing.require_counted_once(db, run, pair)
+        require_small_stands(db, run)
         if cell_m**2 * min(facts["pulses_m2"]) < 1:
             db.warn(
                 f"many cells of {cell_m:g} m will have no pulse: {fitting_m} m suits these scans"
@@ -92,8 +95,8 @@ class Change(Product):
         doubts = count_trees(db, run)
         if not run.summary["terrain"]:
             doubts.append(
-                "a survey has heights but no elevations, so each keeps its own terrain, and any "
-                "difference between the two shows as change"
+                "a survey has no elevations or no ground returns, so each keeps its own terrain, "
+                "and any difference between the two shows as change"
             )
         for doubt in doubts:
             db.warn(doubt)
@@ -114,6 +117,8 @@ def _tiles(db: Database, run: Run, pair: Pair) -> list[Box]:
     if tile_m is None:
         firsts = [tile for survey in pair for tile in tree_tiles(db, survey, None)[:1]]
         tile_m = min(tile.xmax - tile.xmin for tile in firsts)
+    require_between("tile_m", tile_m, 5, 20_000)
+    tile_m = min(tile_m, MOST_TILE_CELLS * run.summary["cell_m"])
     margin_m = 30 + max((model.cell_m for model in SharedModel.all_of(db, run)), default=0)
     earlier, later = (survey_tiles(db, s, tile_m, run.summary["cell_m"], margin_m) for s in pair)
     both = set(earlier)

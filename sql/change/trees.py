@@ -32,19 +32,21 @@ INSERT = """
                 $9::float8[], $10::float8[], $11::float8[], $12::float8[], $13::float8[])
         given (stand_id, x, y, status, earlier, later, was, now, growth, east, north)"""
 
+# Materialized, or a planner that knows nothing of a new run may sum them again for each stand.
 COUNTS = """
-    UPDATE silva.change_stands stand
-    SET (trees_grown, trees_standing, trees_gone, trees_new, trees_unmatched, tree_growth_m)
-      = (coalesce(grown, 0), coalesce(standing, 0), coalesce(gone, 0), coalesce(come, 0),
-         coalesce(unmatched, 0), growth_m)
-    FROM silva.change_stands listed LEFT JOIN (
+    WITH sums AS MATERIALIZED (
         SELECT stand_id, avg(growth_m::numeric) AS growth_m,
                count(*) FILTER (WHERE status = 'grown') AS grown,
                count(*) FILTER (WHERE status = 'standing') AS standing,
                count(*) FILTER (WHERE status = 'gone') AS gone,
                count(*) FILTER (WHERE status = 'new') AS come,
                count(*) FILTER (WHERE status = 'unmatched') AS unmatched
-        FROM silva.followed_trees WHERE run_id = $1::bigint GROUP BY stand_id) sums USING (stand_id)
+        FROM silva.followed_trees WHERE run_id = $1::bigint GROUP BY stand_id)
+    UPDATE silva.change_stands stand
+    SET (trees_grown, trees_standing, trees_gone, trees_new, trees_unmatched, tree_growth_m)
+      = (coalesce(grown, 0), coalesce(standing, 0), coalesce(gone, 0), coalesce(come, 0),
+         coalesce(unmatched, 0), growth_m)
+    FROM silva.change_stands listed LEFT JOIN sums USING (stand_id)
     WHERE listed.run_id = $1 AND listed.area_ha > 0
       AND (stand.run_id, stand.stand_id) = ($1, listed.stand_id)"""
 

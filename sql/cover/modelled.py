@@ -18,13 +18,11 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.sql.estimates.model_source import PlotModel
-from silvadb.sql.metrics.requests import request_from
+from silvadb.sql.metrics.requests import request_from, weight_of
 from silvadb.sql.metrics.stored import MetricTable
 from silvadb.sql.models.plots import COVER
 from silvadb.sql.models.stored import find_plot_model
 from silvadb.sql.runs.runs import Run
-
-SAMPLE_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class ModelledCover:
     run: Run
     model: PlotModel
     request: Request
+    sample_m = 0.5
 
     @classmethod
     def named(cls, db: Database, survey: Survey, name: str, of_survey: str | None) -> ModelledCover:
@@ -54,6 +53,10 @@ class ModelledCover:
     def reach_m(self) -> float:
         return self.model.body["grid"]["cell_m"] + self.request.margin_m + RIM_M
 
+    @property
+    def weight(self) -> float:
+        return weight_of(self.request)
+
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
         grid = Grid.covering(box, self.model.body["grid"]["cell_m"])
         row, column = np.divmod(np.arange(grid.size), grid.columns)
@@ -65,7 +68,7 @@ class ModelledCover:
         # A model of forest plots knows nothing of open land.
         is_open = table.measured[:, table.names.index("pzabove2")] == 0
         cover = np.where(is_open, 0, self.model.predictor.model.predict(table.values).clip(0, 1))
-        x, y = Grid.covering(box, SAMPLE_M).cell_centres()
+        x, y = Grid.covering(box, self.sample_m).cell_centres()
         cell = grid.cell_of(x, y)
         keep = box.owns(x, y) & surveyed.contains(x, y) & (found.points[cell] > 0)
         return Samples.of(x, y, cover[cell], keep)

@@ -11,11 +11,14 @@ from silvadb.analytics.methods import build_method
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.sql.points.areas import footprint, resolve_area
+from silvadb.sql.points.limits import SMALLER_TILES, require_within_limit
 from silvadb.sql.points.reading import read_cloud
 from silvadb.sql.runs.pieces import pieces
 from silvadb.sql.runs.runs import Run
 
 INSTEAD = "a smaller area, or CALL silva.build_cover(...) for the whole survey"
+# Against silva.max_cells.
+SAMPLE_WEIGHT = 2
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,14 @@ def cover_method(
     return modelled
 
 
-def samples_in(db: Database, survey: Survey, box: Box, method: CoverMethod) -> Samples:
-    cloud = read_cloud(db, survey, box.grown(method.reach_m), ("z", "height", *method.columns))
-    return method.samples(cloud, box, footprint(db, survey, box.grown(method.reach_m)))
+def samples_in(
+    db: Database, survey: Survey, box: Box, method: CoverMethod, instead: str = SMALLER_TILES
+) -> Samples:
+    cells = (box.xmax - box.xmin) * (box.ymax - box.ymin) / method.sample_m**2
+    require_within_limit(db, "cells", cells, instead, SAMPLE_WEIGHT)
+    around, columns = box.grown(method.reach_m), ("z", "height", *method.columns)
+    cloud = read_cloud(db, survey, around, columns, instead, weight=method.weight)
+    return method.samples(cloud, box, footprint(db, survey, around))
 
 
 def cover(db: Database, name: str, geometry: str | None, given: str | None) -> float | None:
@@ -58,7 +66,7 @@ def cover(db: Database, name: str, geometry: str | None, given: str | None) -> f
     area = resolve_area(db, survey, geometry)
     covered, sampled = 0.0, 0
     for box in pieces(db, survey, area, INSTEAD):
-        samples = samples_in(db, survey, box, method)
+        samples = samples_in(db, survey, box, method, INSTEAD)
         inside = samples.covered[area.contains(samples.x, samples.y)]
         covered, sampled = covered + float(inside.sum()), sampled + len(inside)
     return covered / sampled if sampled else None

@@ -20,8 +20,8 @@ from silvadb.sql.runs.runs import Product, Run
 from silvadb.sql.runs.tiles import survey_tiles
 from silvadb.sql.trees.zones import Zones, note_stands, stands_in
 
-# Bounds the memory of a tile's samples.
-WIDEST_TILE_M = 512
+# They bound the memory of a tile's samples.
+WIDEST_TILE_M, MOST_TILE_SAMPLES = 512, 2048
 PLACES = """
     INSERT INTO silva.cover_places (run_id, kind, place_id, cover, coverage, area_m2, geom)
     SELECT $1::bigint, kind, place_id, cover, coverage, area_m2, geom
@@ -33,15 +33,16 @@ PLACES = """
 
 class StoredCover(Product):
     def plan(self, db: Database, run: Run) -> list[Box]:
-        cover_method(db, run.survey, run.parameters["method"], run)
+        method = cover_method(db, run.survey, run.parameters["method"], run)
         cell_m, campaign = run.parameters["cell_m"], run.parameters["campaign"]
         require_between("cell_m", cell_m, 1, WIDEST_TILE_M)
         note_stands(db, run)
         if has_campaign(db, campaign):
             run.depends_on(db, find_campaign(db, campaign).subject)
         tiles = survey_tiles(db, run.survey, run.parameters["tile_m"], cell_m)
-        if tiles and tiles[0].xmax - tiles[0].xmin > WIDEST_TILE_M:
-            return survey_tiles(db, run.survey, WIDEST_TILE_M, cell_m)
+        widest_m = min(WIDEST_TILE_M, MOST_TILE_SAMPLES * method.sample_m)
+        if tiles and tiles[0].xmax - tiles[0].xmin > widest_m:
+            return survey_tiles(db, run.survey, widest_m // cell_m * cell_m or cell_m, cell_m)
         return tiles
 
     def work(self, db: Database, run: Run, tile: Box) -> None:

@@ -21,7 +21,8 @@ $$;
 COMMENT ON PROCEDURE silva.build_predictors IS
 'Stores the grid of metrics that a model is applied to. silva.apply_model does that itself where
 needed, but on one connection: on a large survey, give this to `silva run` first. Models with the
-same plot area and sets share one grid, and one that is up to date is kept unless tile_m is given.';
+same plot area and sets share one grid, and one that is up to date is kept unless tile_m is given.
+It is not shown in silva_bi.cell_metrics, which silva.build_metrics fills.';
 
 CREATE OR REPLACE FUNCTION silva.predict(
     survey text, area geometry, model text, model_survey text DEFAULT NULL
@@ -77,6 +78,7 @@ CALL silva._describe('silva.stand_estimates',
     'coverage', 'area_ha over stand_area_ha.',
     'total', 'mean x area_ha, for a target whose name ends in _ha.',
     'total_se', 'Its standard error.',
-    'estimator', 'model_assisted (corrected by the stand''s own plots), model_based, uncalibrated (from '
-                 'the trees alone, with no error) or none (outside the survey).');
+    'estimator', 'model_assisted (corrected by the stand''s own plots), model_based, '
+                 'uncalibrated tree count or uncalibrated tree sum (from the trees alone, with no error), '
+                 'or none (outside the survey).');
 CALL silva._inherit_comments('silva.stand_estimates', 'silva.map_stands', 'silva._maps');

@@ -15,15 +15,17 @@ from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.analytics.metrics.edge import RIM_M
 from silvadb.analytics.metrics.regions import Cells, Polygons
 from silvadb.schema.database import Database
+from silvadb.schema.patches import count_points
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.sql.metrics.grid import MetricGrid
-from silvadb.sql.metrics.requests import request_from
+from silvadb.sql.metrics.requests import request_from, weight_of
 from silvadb.sql.models.predictors import label_of
 from silvadb.sql.models.stored import find_plot_model
 from silvadb.sql.points.areas import footprint
 from silvadb.sql.points.reading import read_cloud
 from silvadb.sql.runs import engine
 from silvadb.sql.runs.runs import Run, current_run
+from silvadb.sql.runs.tiles import TILE_POINTS
 
 WINDOWS_AT_ONCE = 128
 
@@ -39,18 +41,25 @@ class PredictorGrid(MetricGrid):
         surveyed = footprint(db, run.survey, tile.grown(grid.cell_m + request.margin_m + RIM_M))
         coverage = covered_shares(surveyed, grid.cell_mm, column, row)
         values = np.full((grid.size, len(request.metrics)), np.nan)
-        points = np.zeros(grid.size)
+        points, weight = np.zeros(grid.size), weight_of(request)
         if np.any(coverage >= ENOUGH):
-            cloud = read_cloud(db, run.survey, tile.grown(request.margin_m), request.columns)
+            cloud = read_cloud(
+                db, run.survey, tile.grown(request.margin_m), request.columns, weight=weight
+            )
             covered_m2 = coverage * grid.cell_m**2
             whole = request.measure(cloud, Cells(grid), surveyed, covered_m2, db.check_interrupts)
             values[:], points[:] = whole.values, whole.points
         is_additive = np.array([metric.is_additive for metric in request.metrics])
         edge = np.flatnonzero((coverage > 0) & (coverage < ENOUGH))
-        for first in range(0, len(edge), WINDOWS_AT_ONCE):
-            cells = edge[first : first + WINDOWS_AT_ONCE]
+        waiting = [edge[at : at + WINDOWS_AT_ONCE] for at in range(0, len(edge), WINDOWS_AT_ONCE)]
+        while waiting:
+            cells = waiting.pop()
             boxes, held = windows(surveyed, grid.cell_mm, column[cells], row[cells])
-            cloud = read_cloud(db, run.survey, _around(boxes, request.margin_m), request.columns)
+            around = _around(boxes, request.margin_m)
+            if len(cells) > 1 and count_points(db, run.survey, [around.bounds]) > TILE_POINTS:
+                waiting += np.array_split(cells, 2)
+                continue
+            cloud = read_cloud(db, run.survey, around, request.columns, weight=weight)
             regions = Polygons([Area.from_box(box) for box in boxes])
             found = request.measure(
                 cloud, regions, surveyed, held * grid.cell_m**2, db.check_interrupts

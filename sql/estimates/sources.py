@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from pkgutil import resolve_name
 
 from silvadb.analytics.arrays import Floats, Ints, Mask
 from silvadb.analytics.estimates.correlation import Correlation
@@ -15,9 +15,9 @@ from silvadb.sql.runs.runs import Run
 
 # By the run's parameter `source`: the class under silvadb.sql.
 SOURCES = {
-    "model": "estimates.model_source.ModelSource",
-    "tree_counts": "trees.density.CountedTrees",
-    "tree_biomass": "volumes.tree_biomass.TreeBiomass",
+    "model": "estimates.model_source:ModelSource",
+    "tree_counts": "trees.density:CountedTrees",
+    "tree_biomass": "volumes.tree_biomass:TreeBiomass",
 }
 
 
@@ -30,7 +30,7 @@ class MapPlan:
 
     cell_m: float
     model: Run | None = None
-    estimator: str = "uncalibrated"
+    estimator: str | None = None
     note: str | None = None
 
 
@@ -85,5 +85,4 @@ class Source(ABC):
 
 def source_of(run: Run) -> Source:
     require_one_of("source", run.parameters["source"], SOURCES)
-    module, _, kind = f"silvadb.sql.{SOURCES[run.parameters['source']]}".rpartition(".")
-    return getattr(importlib.import_module(module), kind)()
+    return resolve_name(f"silvadb.sql.{SOURCES[run.parameters['source']]}")()

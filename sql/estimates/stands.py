@@ -8,44 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from silvadb.analytics.arrays import Floats
-from silvadb.analytics.estimates.stands import Pieces, stand_estimate
+from silvadb.analytics.estimates.stands import stand_estimate
 from silvadb.schema.database import Database, Row
-from silvadb.schema.errors import DataError
+from silvadb.sql.estimates.cells import StandCells
 from silvadb.sql.estimates.sources import Evidence, Source
 from silvadb.sql.runs.runs import Run
 from silvadb.sql.trees.zones import WHOLE_SURVEY
 
-MAX_STAND_CELLS = 5_000_000
+# Against silva.max_cells.
+CELL_WEIGHT = 4
 MOSTLY = 0.995
 MUCH_EXTRAPOLATED = 0.5
-
-# Packed, since a stand can have millions of cells and PL/Python makes a dict of every row.
 # A run's number is hidden from the planner in a subquery: no statistics know a new run, so it would
 # expect one row of it and scan the whole map for each stand.
-PIECES = f"""
-    SELECT count(*) AS count, string_agg(packed, ''::bytea ORDER BY cell_row, cell_column) AS packed
-    FROM (SELECT cell_row, cell_column,
-                 int4send(cell_column) || int4send(cell_row) || float8send(share) || float8send(value)
-                 || float8send(coalesce(sd, 'NaN')) || boolsend(extrapolated IS TRUE)
-                 || boolsend(share < 0.9 * coverage) || coalesce(loadings, '') AS packed
-          FROM (SELECT stand_share AS share, * FROM silva.map_cells
-                WHERE run_id = (SELECT $1::bigint) AND stand_id = $2::text
-                UNION ALL
-                SELECT part.stand_share, cell.* FROM silva.map_cell_parts part, LATERAL (
-                    SELECT * FROM silva.map_cells WHERE run_id = part.run_id
-                    AND cell_row = part.cell_row AND cell_column = part.cell_column LIMIT 1) cell
-                WHERE part.run_id = $1 AND part.stand_id = $2) parts
-          LIMIT {MAX_STAND_CELLS + 1}) pieces"""
-PACKED = [
-    ("column", ">i4"),
-    ("row", ">i4"),
-    ("share", ">f8"),
-    ("value", ">f8"),
-    ("sd", ">f8"),
-    ("beyond", "?"),
-    ("mixed", "?"),
-]
+CELLS = """
+    SELECT stand_share AS share, * FROM silva.map_cells
+    WHERE run_id = (SELECT $1::bigint) AND stand_id = $2::text
+    UNION ALL
+    SELECT part.stand_share, cell.* FROM silva.map_cell_parts part, LATERAL (
+        SELECT * FROM silva.map_cells WHERE run_id = part.run_id
+        AND cell_row = part.cell_row AND cell_column = part.cell_column LIMIT 1) cell
+    WHERE part.run_id = $1 AND part.stand_id = $2"""
+PLOTS = """
+    SELECT row_id, centre, ST_X(centre) AS x, ST_Y(centre) AS y, observed - predicted_cv AS error,
+           coalesce('group ' || cv_group, 'plot ' || row_id) AS cluster
+    FROM silva.model_rows WHERE run_id = $1::bigint AND predicted_cv IS NOT NULL"""
 
 
 def estimate_stands(db: Database, run: Run, source: Source) -> None:
@@ -89,19 +76,17 @@ def _add_whole_survey(db: Database, run: Run) -> None:
 
 
 def _plots_by_stand(db: Database, run: Run, evidence: Evidence | None) -> dict[str, list[Row]]:
-    """A plot is in the stand that holds its centre."""
+    """A plot is in the stand that holds its centre, unless that lies in the non_forest."""
     plots = defaultdict(list)
     inside = "ST_Intersects(geom, centre)" if run.summary["has_stands"] else "true"
     if evidence and evidence.plots:
         for plot in db.rows(
-            f"""SELECT DISTINCT ON (row_id COLLATE "C") stand_id, observed - predicted_cv AS error,
-                      coalesce('group ' || cv_group, 'plot ' || row_id) AS cluster
-               FROM silva.model_rows plot JOIN silva.map_stands stand
-                 ON stand.run_id = (SELECT $1::bigint) AND {inside}
-               WHERE plot.run_id = $2::bigint AND predicted_cv IS NOT NULL
-               ORDER BY row_id COLLATE "C", stand_id COLLATE "C" """,
-            run.run_id,
-            evidence.plots.run_id,
+            f"""SELECT DISTINCT ON (row_id COLLATE "C") stand_id, error, cluster
+                FROM ({PLOTS}) plot JOIN silva.map_stands stand
+                  ON stand.run_id = (SELECT $2::bigint) AND {inside}
+                WHERE ST_Intersects((SELECT silva._area($3::geometry, $4::int)), centre) IS NOT TRUE
+                ORDER BY row_id COLLATE "C", stand_id COLLATE "C" """,
+            *(evidence.plots.run_id, run.run_id, run.parameters.get("non_forest"), run.survey.srid),
         ):
             plots[plot["stand_id"]].append(plot)
     return plots
@@ -111,17 +96,18 @@ def _estimate(
     db: Database, run: Run, source: Source, evidence: Evidence | None, stand: Row, plots: list[Row]
 ) -> dict[str, Any]:
     result = {"stand_id": stand["stand_id"], "plots": len(plots)}
-    found = _pieces(db, run, stand["stand_id"])
+    cell_m = run.summary["cell_m"]
+    cells = StandCells.read(db, cell_m, CELL_WEIGHT, CELLS, run.run_id, stand["stand_id"])
     is_masked = run.parameters.get("non_forest") is not None
     where = "the surveyed forest" if is_masked else "the survey"
-    if found is None:
+    if cells is None:
         return result | {"area_ha": 0, "estimator": "none", "note": f"{where} has no data in it"}
-    pieces, beyond = found
-    area_ha = float(pieces.size.sum()) * run.summary["cell_m"] ** 2 / 10_000
+    pieces = cells.pieces
+    area_ha = float(pieces.size.sum()) * cell_m**2 / 10_000
     # Shares are kept to a millionth, which would leave a stand a hair off its own area.
     if abs(area_ha - stand["stand_area_ha"]) < 1e-5 * area_ha:
         area_ha = stand["stand_area_ha"]
-    notes, share = [run.summary["note"]], float(pieces.weight @ beyond)
+    notes, share = [run.summary["note"]], cells.extrapolated_share
     if area_ha < MOSTLY * stand["stand_area_ha"]:
         notes.append(
             f"{where} covers {area_ha / stand['stand_area_ha']:.1%} of it, and means and "
@@ -146,22 +132,3 @@ def _estimate(
         result |= {"mean": mean, "se": estimate.se, "lower": lower, "upper": upper}
         result |= {"estimator": estimate.estimator, "extrapolated_share": share}
     return result | {"note": "; ".join(filter(None, notes)) or None}
-
-
-def _pieces(db: Database, run: Run, stand_id: str) -> tuple[Pieces, Floats] | None:
-    """With 1 for each piece that is extrapolated."""
-    count, packed = db.rows(PIECES, run.run_id, stand_id)[0].values()
-    if not count:
-        return None
-    if count > MAX_STAND_CELLS:
-        raise DataError(
-            f"stand {stand_id} has more than {MAX_STAND_CELLS:,} cells",
-            "Import stands that divide it.",
-        )
-    terms = (len(packed) // count - np.dtype(PACKED).itemsize) // 4
-    cells = np.frombuffer(packed, np.dtype([*PACKED, ("loadings", ">f4", (terms,))]))
-    column, row, share, value, sd, beyond, mixed, loadings = (
-        cells[name].astype(np.float64) for name in cells.dtype.names or ()
-    )
-    cell_m = run.summary["cell_m"]
-    return Pieces(column * cell_m, -row * cell_m, share, value, sd, loadings, mixed > 0), beyond

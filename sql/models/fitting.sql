@@ -30,29 +30,27 @@ Read the result from silva_bi.models, and make a map of it with silva.apply_mode
 CREATE OR REPLACE PROCEDURE silva.drop_model(survey text, model text) LANGUAGE plpgsql AS $$
 DECLARE
     of_survey integer := (silva._survey(survey)).survey_id;
-    maps text[];
+    own_subject text := concat_ws(':', 'run', of_survey, 'model', model);
+    made record;
 BEGIN
     DELETE FROM silva.runs WHERE survey_id = of_survey AND product = 'model' AND label = model;
     IF NOT FOUND THEN
         PERFORM silva._refuse(format('survey %s has no model named %L', survey, model),
                               'silva_bi.models lists them.');
     END IF;
-    PERFORM silva._touch(concat_ws(':', 'run', of_survey, 'model', model));
-    DELETE FROM silva.runs WHERE survey_id = of_survey AND product = 'tree_estimates'
-                             AND 'model ' || model IN (summary->>'dbh_cm', summary->>'agb_kg');
-    IF FOUND THEN
-        PERFORM silva._touch(format('run:%s:tree_estimates:', of_survey));
-        RAISE NOTICE 'the trees'' DBH and biomass are dropped with model %', model;
-    END IF;
-    WITH gone AS (
-        DELETE FROM silva.runs WHERE product = 'map' AND summary->>'model' = model
-                                 AND (summary->>'model_survey_id')::integer = of_survey
-        RETURNING survey_id, label)
-    SELECT array_agg(concat_ws(':', 'run', survey_id, 'map', label)) INTO maps FROM gone;
-    -- What was computed from those maps goes stale.
-    PERFORM silva._touch(subject) FROM unnest(maps) subject;
-    IF maps IS NOT NULL THEN
-        RAISE NOTICE 'the maps and stand estimates made with model % are dropped with it', model;
-    END IF;
+    PERFORM silva._touch(own_subject);
+    CALL silva._forget_tree_model(of_survey, model);
+    FOR made IN
+        DELETE FROM silva.runs run USING silva.surveys
+        WHERE surveys.survey_id = run.survey_id AND product IN ('map', 'cover') AND inputs ? own_subject
+        RETURNING run.survey_id, name, product, label
+    LOOP
+        -- What was computed from it goes stale.
+        PERFORM silva._touch(concat_ws(':', 'run', made.survey_id, made.product, made.label));
+        RAISE NOTICE 'the estimates of % of survey % are dropped with model %',
+            CASE made.product WHEN 'map' THEN made.label ELSE 'canopy cover' END, made.name, model;
+    END LOOP;
 END $$;
-COMMENT ON PROCEDURE silva.drop_model IS 'Removes a model, and the estimates made with it.';
+COMMENT ON PROCEDURE silva.drop_model IS
+'Removes a model, and the estimates made with it. Trees that had their DBH or biomass from it are stale,
+and silva.refresh gives them those of the best model that is left, or of the allometry.';

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
 import json
 from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 from silvadb.analytics.methods import require_one_of
@@ -16,16 +16,15 @@ from silvadb.sql.runs.runs import Product, Run, current_run
 
 # By the run's parameter `level`: the function under silvadb.sql that fits and stores the model.
 FITTERS = {
-    "plot": "models.plots.fit_to_plots",
-    "tree": "volumes.tree_models.fit_to_trees",
+    "plot": "models.plots:fit_to_plots",
+    "tree": "volumes.tree_models:fit_to_trees",
 }
 
 
 class StoredModel(Product):
     def finish(self, db: Database, run: Run) -> None:
         require_one_of("level", run.parameters["level"], FITTERS)
-        module, _, function = f"silvadb.sql.{FITTERS[run.parameters['level']]}".rpartition(".")
-        getattr(importlib.import_module(module), function)(db, run)
+        resolve_name(f"silvadb.sql.{FITTERS[run.parameters['level']]}")(db, run)
 
 
 def store_fit(

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any, Protocol
 
 from silvadb.analytics.area import Area
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.methods import build_method
 from silvadb.analytics.studies.scores import Scores
+from silvadb.analytics.studies.thinning import Thinning
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
@@ -20,14 +21,16 @@ from silvadb.sql.points.reading import read_cloud
 
 # By the name of the SQL constructor: the module under silvadb.sql, and the class in it.
 JUDGES = {
-    "field_volumes": "volumes.field_volumes.FieldVolumes",
-    "mapped_trees": "studies.mapped_trees.MappedTrees",
-    "plot_counts": "studies.plot_counts.PlotCounts",
-    "plot_cover": "cover.plot_cover.PlotCover",
+    "field_volumes": "volumes.field_volumes:FieldVolumes",
+    "mapped_trees": "studies.mapped_trees:MappedTrees",
+    "plot_counts": "studies.plot_counts:PlotCounts",
+    "plot_cover": "cover.plot_cover:PlotCover",
 }
 ALL = "all"
 # A score that a judge may give: the share of its objects that have too few points for the method.
 SPARSE_SHARE = "too_sparse_share"
+# Against silva.max_points: as for trees, and with thinned copies beside the whole.
+WEIGHT, THINNED_WEIGHT = 2, 3
 
 
 class Method(Protocol):
@@ -62,13 +65,15 @@ class Place:
         db: Database,
         survey: Survey,
         methods: Sequence[Method],
-        columns: Sequence[str] = (),
-        margin_m: float = 0,
+        thinning: Thinning | None = None,
     ) -> Cloud:
-        """Enough for each of the methods."""
-        wanted = ["z", "height", *columns, *(name for m in methods for name in m.columns)]
-        box = self.area.box.grown(max(method.reach_m for method in methods) + margin_m)
-        return read_cloud(db, survey, box, wanted, "smaller plots")
+        """Enough for each of the methods, and for the thinning."""
+        columns = ["z", "height", *(name for method in methods for name in method.columns)]
+        box, weight = self.area.box.grown(max(method.reach_m for method in methods)), WEIGHT
+        if thinning:
+            columns += thinning.columns
+            box, weight = box.grown(thinning.margin_m), THINNED_WEIGHT
+        return read_cloud(db, survey, box, columns, "smaller plots", weight=weight)
 
 
 class Judge(Protocol):
@@ -91,10 +96,7 @@ class Judge(Protocol):
 
 
 def build_judge(value: object) -> Judge:
-    known = {}
-    for name, path in JUDGES.items():
-        module, _, kind = f"silvadb.sql.{path}".rpartition(".")
-        known[name] = getattr(importlib.import_module(module), kind)
+    known = {name: resolve_name(f"silvadb.sql.{path}") for name, path in JUDGES.items()}
     return build_method(value, known, "judging accuracy")
 
 

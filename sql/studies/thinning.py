@@ -14,7 +14,7 @@ from silvadb.analytics.studies.thinning import THINNINGS, Thinning, enough
 from silvadb.schema.database import Database
 from silvadb.sql.runs.runs import Product, Run
 from silvadb.sql.studies.judge import ALL, Judge, Place
-from silvadb.sql.studies.sweep import error_of, no_score, prepared, warn_if_sparse
+from silvadb.sql.studies.study import error_of, no_score, prepared, warn_if_sparse
 
 # A setting's number from 0, a level, and a repeat from 1.
 Draw = tuple[int, float, int]
@@ -57,7 +57,7 @@ def _scores(
     """A place that is thinner than a level takes part as it is."""
 
     def points_of(place: Place) -> tuple[Any, float]:
-        cloud = place.cloud(db, run.survey, methods, thinning.columns, thinning.margin_m)
+        cloud = place.cloud(db, run.survey, methods, thinning)
         return thinning.prepared(cloud, place.covered) if len(cloud) else (cloud, 0.0)
 
     full = round(float(np.mean([points_of(place)[1] for place in places])), 3)

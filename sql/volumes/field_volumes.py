@@ -14,6 +14,7 @@ from silvadb.analytics.arrays import Floats
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.methods import require_one_of
 from silvadb.analytics.studies.scores import Scores, agreement
+from silvadb.analytics.studies.thinning import Thinning
 from silvadb.analytics.trees.canopy_crowns import MAX_CROWN_RADIUS_M
 from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
@@ -47,13 +48,13 @@ class MatchedCrowns(Place):
         db: Database,
         survey: Survey,
         methods: Sequence[Method],
-        columns: Sequence[str] = (),
-        margin_m: float = 0,
+        thinning: Thinning | None = None,
     ) -> Cloud:
+        columns = thinning.columns if thinning else ()
         cloud, segments = self.group.segmented(db, survey, self.trees, columns)
         cloud = Cloud({**cloud.columns, "crown": segments.labels})
         # Only a thinning that rebuilds the terrain needs any other points.
-        return cloud if margin_m else cloud.take(segments.labels >= 0)
+        return cloud if thinning and thinning.margin_m else cloud.take(segments.labels >= 0)
 
 
 @dataclass(frozen=True)

@@ -85,9 +85,10 @@ def matched_groups(
 
 
 def stored_tops(db: Database, trees: Run, box: Box) -> Tops:
+    """`+ 0` keeps the planner to the spatial index, although no statistics know a new run."""
     rows = db.rows(
         """SELECT ST_X(geom) AS x, ST_Y(geom) AS y, height_m, apex_z_m FROM silva.detected_trees
-           WHERE run_id = $1::bigint
+           WHERE run_id + 0 = $1::bigint
              AND geom && ST_MakeEnvelope($2::float8, $3::float8, $4::float8, $5::float8, $6::int)""",
         *(trees.run_id, *box.bounds, trees.survey.srid),
     )

@@ -60,7 +60,7 @@ def too_sparse(method: VolumeMethod, what: str) -> str:
     remedy = " Hulls, and larger steps, need fewer." if method.name != "convex_hull" else ""
     return (
         f"{what}, and {method.name} needs about {method.needs_points_m2:.0f}: "
-        f"its volumes are too small.{remedy}"
+        f"its volumes are smaller than a denser scan would give.{remedy}"
     )
 
 

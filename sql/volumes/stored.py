@@ -12,6 +12,7 @@ from silvadb.sql.runs.runs import Run
 from silvadb.sql.volumes.of_area import too_sparse
 from silvadb.sql.volumes.per_tree import FromTreePoints
 
+# LIMIT keeps the planner to a look-up for each tree, although no statistics know a new run.
 STAND_TOTALS = """
     INSERT INTO silva.stand_tree_totals (
         run_id, stand_id, area_ha, trees, green_volume_m3, sparse_trees, geom)
@@ -22,8 +23,10 @@ STAND_TOTALS = """
     LEFT JOIN (
         SELECT stand_id, count(*) AS trees, sum(green_volume_m3 ORDER BY tree_id) AS volume_m3,
                count(*) FILTER (WHERE too_sparse) AS sparse_trees
-        FROM silva.detected_trees tree JOIN silva.crown_volumes volume USING (tree_id)
-        WHERE volume.run_id = $1 AND tree.run_id = $2::bigint GROUP BY stand_id
+        FROM silva.detected_trees tree, LATERAL (
+            SELECT green_volume_m3, too_sparse FROM silva.crown_volumes
+            WHERE run_id = $1 AND tree_id = tree.tree_id LIMIT 1) volume
+        WHERE tree.run_id = $2::bigint GROUP BY stand_id
     ) sums ON stand_id = place_id"""
 
 

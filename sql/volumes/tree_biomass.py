@@ -12,9 +12,13 @@ from silvadb.sql.runs.runs import Run
 from silvadb.sql.trees.density import per_hectare
 from silvadb.sql.volumes.per_tree import fresh_run
 
+# No statistics know a new run, so the planner would expect one tree, and scan them all again and again.
+# LIMIT keeps it to a look-up for each tree, and `+ 0` to the spatial index.
 TREES = """
-    FROM silva.detected_trees tree JOIN silva.tree_estimates estimate USING (tree_id)
-    WHERE tree.run_id = $1::bigint AND estimate.run_id = $2::bigint AND agb_kg IS NOT NULL"""
+    FROM silva.detected_trees tree, LATERAL (
+        SELECT agb_kg FROM silva.tree_estimates
+        WHERE run_id = $2::bigint AND tree_id = tree.tree_id LIMIT 1) estimate
+    WHERE tree.run_id + 0 = $1::bigint AND agb_kg IS NOT NULL"""
 IN_BOX = f"""
     SELECT array_agg(ST_X(geom) ORDER BY tree_id) AS x, array_agg(ST_Y(geom) ORDER BY tree_id) AS y,
            array_agg(agb_kg / 1000 ORDER BY tree_id) AS agb_mg

@@ -49,6 +49,7 @@ class TreeEstimates(FromTreePoints):
             **{target: f"model {model.label}" for target, model in models.items()},
         )
         for target in sorted(TARGETS.keys() - models):
+            run.depends_on(db, f"allometry:{run.parameters['allometry']}")
             _equations_for(db, run, target, run.parameters["main_species"])
         return tiles if models else []
 

@@ -34,6 +34,40 @@ with the least rmse_cv. Where there is none, or it is named none, it comes uncal
 allometry of height and crown diameter. main_species chooses the equation; without it, the stand''s
 species column does, and failing that the broadleaf and the conifer equations are averaged.';
 
+-- The run stays, so that a refresh keeps its species and its allometry.
+CREATE OR REPLACE PROCEDURE silva._forget_tree_model(of_survey integer, model text)
+LANGUAGE plpgsql AS $$
+DECLARE
+    applied record;
+BEGIN
+    FOR applied IN
+        SELECT run_id, target, argument
+        FROM silva.runs, (VALUES ('dbh_cm', 'dbh_model'), ('agb_kg', 'agb_model')) t (target, argument)
+        WHERE survey_id = of_survey AND product = 'tree_estimates' AND summary->>target = 'model ' || model
+    LOOP
+        UPDATE silva.runs SET summary = summary - applied.target,
+                              parameters = parameters || jsonb_build_object(applied.argument, NULL)
+        WHERE run_id = applied.run_id;
+        EXECUTE format('UPDATE silva.tree_estimates SET (%1$s, %1$s_lower, %1$s_upper) = (NULL, NULL, NULL)
+                        WHERE run_id = $1', applied.target) USING applied.run_id;
+        RAISE NOTICE 'the trees have no % until `silva refresh`', applied.target;
+    END LOOP;
+END $$;
+COMMENT ON PROCEDURE silva._forget_tree_model IS 'Takes the values of a dropped model from the trees.';
+
+CREATE OR REPLACE FUNCTION silva._equation_changed() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    PERFORM silva._touch('allometry:' || name) FROM unnest(ARRAY[OLD.name, NEW.name]) name
+    WHERE name IS NOT NULL AND OLD IS DISTINCT FROM NEW;
+    RETURN NULL;
+END $$;
+COMMENT ON FUNCTION silva._equation_changed IS
+'Gives an allometry a new revision, so that the trees'' estimates by it go stale.';
+
+CREATE OR REPLACE TRIGGER revise_equation AFTER INSERT OR UPDATE OR DELETE ON silva.allometries
+FOR EACH ROW EXECUTE FUNCTION silva._equation_changed();
+
 CREATE OR REPLACE PROCEDURE silva.map_tree_biomass(
     survey text, cell_m float8 DEFAULT 20, campaign text DEFAULT NULL,
     non_forest geometry DEFAULT NULL, tile_m float8 DEFAULT NULL

@@ -165,6 +165,24 @@ def test_the_models_in_use_fill_the_trees(db, truth):
     assert db.rows("SELECT model FROM silva_bi.models WHERE in_use") == [{"model": "dbh_cm_linear"}]
 
 
+def test_the_species_outlives_a_dropped_model_and_a_changed_equation_is_noticed(db):
+    with db.connection.transaction(force_rollback=True):
+        db.rows("DELETE FROM silva.runs WHERE product IN ('model', 'sweep', 'thinning')")
+        db.rows("CALL silva.fit_model('street', 'agb_kg', silva.ridge(), level => 'tree')")
+        db.rows("CALL silva.build_tree_estimates('street', NULL, 'agb_kg_ridge', 'Picea abies')")
+        db.rows("CALL silva.drop_model('street', 'agb_kg_ridge')")
+        tree = db.row(TREES)
+        assert (tree["agb_kg"], tree["agb_estimator"], tree["stale"]) == (None, None, True)
+        assert tree["dbh_cm"] > 0
+        db.rows("CALL silva.refresh('street')")
+        conifer_kg = 0.109 * (tree["height_m"] * tree["crown_diameter_m"]) ** 1.79
+        assert db.row(TREES)["agb_kg"] == pytest.approx(1.021 * conifer_kg)
+
+        db.rows("UPDATE silva.allometries SET correction = 2 WHERE name = 'jucker2017'")
+        db.rows("CALL silva.refresh('street')")
+        assert db.row(TREES)["agb_kg"] == pytest.approx(2 * conifer_kg)
+
+
 def test_new_trees_are_stale_until_they_have_values_of_their_own(db):
     query = """SELECT bool_or(stale) AS stale, count(green_volume_m3 + agb_kg) AS described
                FROM silva_bi.trees"""

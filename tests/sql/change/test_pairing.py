@@ -88,6 +88,17 @@ def test_periods_that_follow_each_other_add_up_and_one_that_spans_them_is_refuse
     assert db.value("SELECT count(*) FROM silva.comparisons") == 3
 
 
+def test_the_view_of_its_raster_lasts_as_long_as_a_comparison(db):
+    view = "SELECT to_regclass('silva_maps.b_change_a')::oid"
+    compare(db, "a", "b")
+    first = db.value(view)
+    compare(db, "a", "b")
+    assert db.value(view) == first is not None
+    with db.transaction():
+        db.rows("SET LOCAL ROLE silva_analyst; CALL silva.drop_change('a', 'b')")
+    assert db.value(view) is None
+
+
 def test_a_terrain_that_differs_is_no_change(db):
     """In one corner, the later survey takes the ground to be 4 m too high."""
     cloud = surface(cones(TREES), points_m2=3, seed=1)
@@ -136,4 +147,5 @@ def test_a_comparison_goes_stale_with_either_survey_and_is_dropped_with_either(d
     db.rows("CALL silva.drop_survey($1::text)", changed)
     for table in ("runs", "change_stands", "followed_trees", "raster_tiles"):
         assert db.value(f"SELECT count(*) FROM silva.{table}") == 0
+    assert not db.rows("SELECT FROM pg_views WHERE schemaname = 'silva_maps'")
     db.rows("CALL silva.drop_survey($1::text)", "first" if changed == "second" else "second")

@@ -66,6 +66,21 @@ def test_a_stands_area_is_the_ground_that_its_cover_is_of(db):
     assert (east["area_ha"], east["stand_area_ha"]) == pytest.approx((0.015, 0.075), rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("setting", "method", "message"),
+    [
+        ("max_points = 60000", "crown_cover()", "40,000 points"),
+        ("max_cells = 400000", "chm_cover(cell_m => 0.1)", "cells at once"),
+    ],
+)
+def test_a_costly_method_gets_less(db, setting, method, message):
+    with db.connection.transaction(force_rollback=True):
+        db.rows(f"SET LOCAL silva.{setting}")
+        assert db.value("SELECT silva.canopy_cover('discs')") > 0
+        with pytest.raises(psycopg.DataError, match=f"(?s){message}.*build_cover"):
+            db.rows(f"SELECT silva.canopy_cover('discs', method => silva.{method})")
+
+
 def test_transects_measure_the_radius_under_a_crown(db):
     rows = db.rows("SELECT cover FROM silva.reference_cover('discs') ORDER BY plot_id")
     assert [row["cover"] for row in rows] == pytest.approx([0.6, 0.4, None], abs=0.001)

@@ -5,6 +5,8 @@ import statsmodels.api as sm
 from shapely import box
 
 from silvadb.runner import run_procedure
+from silvadb.sql.estimates.cells import StandCells
+from silvadb.sql.estimates.stands import CELLS
 from support.clouds import EAST, NORTH
 from support.ramp import (
     HEIGHT,
@@ -163,6 +165,56 @@ def test_new_field_data_makes_estimates_stale_until_refreshed(db):
     db.rows("CALL silva.refresh('ramp')")
     after = stands(db)["twins"]
     assert (after["basal_area_m2_ha"], after["stale"]) == (pytest.approx(2 * before), False)
+
+
+def apply_without_the_west(db, target):
+    """The mask takes 0.36 ha of the ring, with 8 of its 20 plots."""
+    db.rows(
+        f"CALL silva.apply_model('ramp', '{target}_linear', non_forest => ST_GeomFromText($1::text))",
+        placed(box(0, 0, 40, 100)).wkt,
+    )
+
+
+@pytest.mark.usefixtures("undone")
+def test_plots_in_the_non_forest_correct_no_stand(db):
+    apply_without_the_west(db, "stems_ha")
+    ring, fit = stands(db)["ring"], sm.OLS(STEMS, sm.add_constant(HEIGHT)).fit()
+    errors = fit.get_influence().resid_press[(WEST >= 40) & (WEST < 100)]
+    assert (ring["area_ha"], ring["plots"]) == (pytest.approx(0.6), 12)
+    assert ring["stems_ha"] == pytest.approx(fit.params @ [1, 13.5] + errors.mean())
+
+
+@pytest.mark.usefixtures("undone")
+def test_basal_area_is_totalled_over_its_own_ground(db):
+    apply_without_the_west(db, "basal_area_m2_ha")
+    ring = stands(db)["ring"]
+    assert (ring["area_ha"], ring["basal_area_m2"]) == pytest.approx((0.96, 2 * 13.5 * 0.6))
+    assert "its basal area is of 0.600 ha" in ring["note"]
+
+
+@pytest.mark.usefixtures("undone")
+def test_a_survey_without_a_campaign_takes_the_carbon_fraction_of_the_model(db):
+    load_ramp(db, "bare", spacing_m=2)
+    db.rows("DELETE FROM silva.stands; UPDATE silva.campaigns SET carbon_fraction = 0.5")
+    db.rows("CALL silva.apply_model('bare', 'agb_mg_ha_linear', 'ramp')")
+    whole = stands(db, "biomass", "bare")["all"]
+    assert whole["carbon_mg"] == pytest.approx(0.5 * whole["agb_mg"])
+
+
+@pytest.mark.usefixtures("undone")
+def test_a_stand_of_too_many_cells_is_refused(db):
+    db.rows("SET LOCAL silva.max_cells = 92")
+    with pytest.raises(
+        psycopg.errors.InvalidParameterValue, match=r"(?s)25 cells.*stands that divide"
+    ):
+        db.rows("CALL silva.apply_model('ramp', 'stems_ha_linear')")
+
+
+def test_a_stand_that_is_read_in_batches_has_each_cell_once(db, monkeypatch):
+    monkeypatch.setattr("silvadb.sql.estimates.cells.CELLS_AT_ONCE", 7)
+    run_id = db.value("SELECT run_id FROM silva._maps WHERE target = 'basal_area_m2_ha'")
+    pieces = StandCells.read(db, 20, 1, CELLS, run_id, "ring").pieces
+    assert (len(pieces.size), pieces.mean) == (24, pytest.approx(2 * (25 * 12.5 - 11.5) / 24))
 
 
 @pytest.mark.usefixtures("undone")

@@ -85,7 +85,8 @@ def test_cover_by_regression(db):
     with db.connection.transaction(force_rollback=True):
         assert not db.value("SELECT stale FROM silva_bi.canopy_cover WHERE survey = 's'")
         db.rows("CALL silva.drop_model('s', 'canopy_cover')")
-        assert db.value("SELECT stale FROM silva_bi.canopy_cover WHERE survey = 's'")
+        assert not db.rows("SELECT FROM silva_bi.canopy_cover WHERE survey = 's'")
+        db.rows("CALL silva.refresh('s')")
 
 
 def test_uncalibrated_counts_are_exact_sums_and_say_what_they_are(db):

@@ -59,7 +59,7 @@ def field_options(
     carbon_fraction: Annotated[
         float | None, _option("Carbon as a share of biomass; 0.47 unless set.")
     ] = None,
-    wood_density: Annotated[float | None, _option("In g/cm3, for trees that have none.")] = None,
+    wood_density_g_cm3: Annotated[float | None, _option("For trees that have none.")] = None,
     empty_plots: Annotated[
         EmptyPlots | None, _option("What a plot without trees is; unmeasured unless set.")
     ] = None,
@@ -76,7 +76,7 @@ def field_options(
     units: Annotated[Units | None, _option("For columns that state no unit.")] = None,
     dbh_unit: Annotated[str | None, _option("cm, mm, m or in.", "UNIT")] = None,
     height_unit: Annotated[str | None, _option("m, dm, cm or ft; for crowns too.", "UNIT")] = None,
-    plot_radius: Annotated[float | None, _option("In metres, for plots that have none.")] = None,
+    plot_radius_m: Annotated[float | None, _option("For plots that have none.")] = None,
     sheet: Annotated[
         list[str] | None, _option("The worksheet or layer: NAME, or trees=NAME.", "NAME")
     ] = None,
@@ -99,13 +99,13 @@ def field_options(
         units=units.value if units else None,
         dbh_unit=dbh_unit,
         height_unit=height_unit,
-        plot_radius_m=plot_radius,
+        plot_radius_m=plot_radius_m,
         species=_pairs("--species", species),
         species_file=species_file,
         trim_overlaps=trim_overlaps,
         allometry=allometry,
         carbon_fraction=carbon_fraction,
-        wood_density_g_cm3=wood_density,
+        wood_density_g_cm3=wood_density_g_cm3,
         empty_plots_are_zero=empty_plots is EmptyPlots.zero if empty_plots else None,
     )
 

@@ -9,8 +9,9 @@ MOST_STANDS = 12
 SURVEY = """
     SELECT points, coalesce(area_ha, 0) AS area_ha, coalesce(points_m2, 0) AS points_m2,
            (SELECT count(*) FROM silva_bi.trees WHERE survey = $1::text) AS trees,
-           (SELECT sum(canopy_ha) / sum(coverage * area_ha) FILTER (WHERE cover IS NOT NULL)
-            FROM silva_bi.canopy_cover WHERE survey = $1 AND coverage > 0) AS cover
+           (SELECT sum(cover * coverage * area_m2) / sum(coverage * area_m2) FROM silva.cover
+            WHERE (survey, label, kind) = ($1, '', 'stand') AND coverage > 0 AND cover IS NOT NULL
+           ) AS cover
     FROM silva_bi.surveys WHERE survey = $1
 """
 ACCURACY = """

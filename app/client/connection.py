@@ -148,9 +148,10 @@ class Connection(Verbs):
         plots: File | None = None,
         trees: File | None = None,
         stands: File | None = None,
+        *,
         cv_group: str | None = None,
-        out: File = DEFAULT_OUT,
         main_species: str | None = None,
+        out: File = DEFAULT_OUT,
         **options: Unpack[InventoryKeywords],
     ) -> DataFrame:
         """The main job. It writes the report into `out`, and gives the stands."""

@@ -25,7 +25,7 @@ class LoadKeywords(TypedDict, total=False):
 class FieldKeywords(TypedDict, total=False):
     allometry: str
     carbon_fraction: float
-    wood_density: float
+    wood_density_g_cm3: float
     empty_plots: Literal["zero", "unmeasured"]
     column: Mapping[str, str]
     species: Mapping[str, str]
@@ -33,7 +33,7 @@ class FieldKeywords(TypedDict, total=False):
     units: Literal["metric", "imperial"]
     dbh_unit: str
     height_unit: str
-    plot_radius: float
+    plot_radius_m: float
     sheet: str | Mapping[str, str]
     encoding: str
     decimal: Literal["point", "comma"]

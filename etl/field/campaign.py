@@ -190,7 +190,7 @@ def _plot_columns(plots: Plots, geometry: str) -> dict[str, tuple[str, object]]:
 
 def _tree_columns(trees: Trees, geometry: str) -> dict[str, tuple[str, object]]:
     numbers = (
-        "top_z_m",
+        "apex_z_m",
         "dbh_cm",
         "height_m",
         "crown_diameter_m",

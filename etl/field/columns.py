@@ -107,7 +107,7 @@ TREES = Layout(
         Column("tree_id", f"{_ids('tree')} | tag {_ids('arbre', 'baum')} | id"),
         Column("stem_id", "stemid stemno stemnr stemnumber stem"),
         *_place("tree stem top apex"),
-        Column("top_z_m", "topz ztop apexz topelevation apexelevation", units.LENGTH, -500, 9000),
+        Column("apex_z_m", "topz ztop apexz topelevation apexelevation", units.LENGTH, -500, 9000),
         Column(
             "species",
             "scientificname latinname speciesname | treespecies taxon essence espece baumart especie"

@@ -56,7 +56,7 @@ def _sizes(sheet: Sheet, places: Places) -> tuple[Floats, Floats]:
     circle, polygon = places.is_point, places.is_polygon
     usual_m = sheet.options.plot_radius_m
     if circle.any() and not (sheet.has("radius_m") or sheet.has("area_m2") or usual_m):
-        raise sheet.lacks("the plot's radius or area", "radius_m", ", or give --plot-radius")
+        raise sheet.lacks("the plot's radius or area", "radius_m", ", or give --plot-radius-m")
     faults = len(sheet.remarks.faults)
     radius = sheet.values("radius_m")
     # A GIS fills a polygon's area column in any unit; only a circle depends on it.
@@ -75,7 +75,9 @@ def _sizes(sheet: Sheet, places: Places) -> tuple[Floats, Floats]:
     radius = np.where(by_area, np.sqrt(area / np.pi), radius)
     radius = np.where(np.isnan(radius), usual_m or np.nan, radius)
     for row in rows_where(circle & np.isnan(radius) & readable):
-        sheet.fault(row, "radius_m", "the radius is missing", "Fill it in, or give --plot-radius.")
+        sheet.fault(
+            row, "radius_m", "the radius is missing", "Fill it in, or give --plot-radius-m."
+        )
 
     least, most = PLOT_AREA_M2
     drawn = places.area_m2

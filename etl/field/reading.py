@@ -98,9 +98,9 @@ def _check_options(options: FieldOptions) -> None:
                 f"--{option} cannot be {value!r}.", f"Choose from: {', '.join(map(repr, allowed))}."
             )
     ranges = (
-        ("plot-radius", options.plot_radius_m, columns.PLOT_RADIUS_M),
+        ("plot-radius-m", options.plot_radius_m, columns.PLOT_RADIUS_M),
         ("carbon-fraction", options.carbon_fraction, (0.01, 0.99)),
-        ("wood-density", options.wood_density_g_cm3, columns.WOOD_DENSITY_G_CM3),
+        ("wood-density-g-cm3", options.wood_density_g_cm3, columns.WOOD_DENSITY_G_CM3),
     )
     for option, number, (least, most) in ranges:
         if number is not None and not least <= number <= most:

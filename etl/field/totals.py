@@ -140,7 +140,7 @@ def _comment_on_biomass(
             campaign.allometry,
         )
         inputs = {"D": "a DBH", "H": "a height", "CD": "a crown diameter"}
-        inputs["rho"] = "a wood density (a column, or --wood-density)"
+        inputs["rho"] = "a wood density (a column, or --wood-density-g-cm3)"
         needs = [name for sign, name in inputs.items() if re.search(rf"\b{sign}\b", formulas)]
         if not db.rows("SELECT 1 FROM silva.equation($1::text)", campaign.allometry):
             needs.append("a species")

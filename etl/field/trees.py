@@ -26,7 +26,7 @@ class Trees:
     plot_id: list[str | None]
     tree_id: list[str | None]
     places: Places  # the stem or apex, or the crown's outline
-    top_z_m: Floats
+    apex_z_m: Floats
     species: list[str | None]
     alive: Mask
     dbh_cm: Floats
@@ -69,7 +69,7 @@ def read_trees(sheet: Sheet, species_names: dict[str, str]) -> Trees:
         plot_id,
         tree_id,
         places,
-        sheet.values("top_z_m"),
+        sheet.values("apex_z_m"),
         species,
         alive,
         dbh_cm,
@@ -197,7 +197,7 @@ def _warn_of_units(sheet: Sheet, dbh_cm: Floats, height_m: Floats) -> None:
 
 def _refuse_placeholders(trees: Trees) -> None:
     """A row that only names an empty plot would count as one stem in it."""
-    sizes = (trees.dbh_cm, trees.height_m, trees.crown_diameter_m, trees.agb_kg, trees.top_z_m)
+    sizes = (trees.dbh_cm, trees.height_m, trees.crown_diameter_m, trees.agb_kg, trees.apex_z_m)
     bare = np.isnan(sizes).all(axis=0) & ~trees.places.is_placed & trees.alive
     if bare.all() and not any(trees.species) and not trees.sheet.has("tally"):
         raise trees.sheet.lacks("the tree's diameter, height or species", "dbh_cm")

@@ -190,7 +190,7 @@ def upgrade() -> None:
         sa.Column(
             "crown", survey_geometry(), nullable=True, comment="Its crown's outline, if mapped."
         ),
-        sa.Column("top_z_m", sa.Double(), nullable=True, comment="The elevation of its apex."),
+        sa.Column("apex_z_m", sa.Double(), nullable=True, comment="The elevation of its apex."),
         sa.Column("species", sa.Text(), nullable=True, comment="Its species or genus."),
         sa.Column(
             "alive",

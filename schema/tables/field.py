@@ -83,7 +83,7 @@ field_trees = Table(
     Column("tree_id", Text, comment="Its id in the sheet, unique within its plot."),
     Column("geom", survey_geometry(), comment="Its stem or apex, if mapped."),
     Column("crown", survey_geometry(), comment="Its crown's outline, if mapped."),
-    Column("top_z_m", Double, comment="The elevation of its apex."),
+    Column("apex_z_m", Double, comment="The elevation of its apex."),
     Column("species", Text, comment="Its species or genus."),
     _usually("alive", Boolean, "true", "Only living trees count in a plot's totals."),
     Column("dbh_cm", Double, comment="Its diameter at breast height."),

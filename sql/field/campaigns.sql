@@ -47,7 +47,7 @@ COMMENT ON FUNCTION silva.campaign_plots IS
 
 CREATE OR REPLACE FUNCTION silva.campaign_trees(campaign text, survey text DEFAULT NULL)
 RETURNS TABLE (
-    tree_no integer, plot_id text, tree_id text, x float8, y float8, top_z_m float8, species text,
+    tree_no integer, plot_id text, tree_id text, x float8, y float8, apex_z_m float8, species text,
     alive boolean, dbh_cm float8, height_m float8, height_filled boolean, crown_diameter_m float8,
     crown_length_m float8, stems_ha float8, agb_kg float8, agb_source text, outside_range boolean,
     attributes jsonb, geom geometry, crown geometry
@@ -63,7 +63,7 @@ BEGIN
         FROM silva._plot_trees(id) m GROUP BY m.tree_no HAVING count(*) = 1
     )
     SELECT t.tree_no, coalesce(t.plot_id, c.plot_id), t.tree_id, ST_X(placed), ST_Y(placed),
-           t.top_z_m, t.species, t.alive, t.dbh_cm, t.height_m, t.height_filled, t.crown_diameter_m,
+           t.apex_z_m, t.species, t.alive, t.dbh_cm, t.height_m, t.height_filled, t.crown_diameter_m,
            t.crown_length_m, coalesce(c.stems_ha, t.tally * t.stems_ha), b.agb_kg, b.agb_source,
            b.outside_range, t.attributes, placed, silva._field_geometry(t.crown, srid)
     FROM silva.field_trees t

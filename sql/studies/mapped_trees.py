@@ -31,7 +31,7 @@ from silvadb.schema.surveys import Survey
 from silvadb.sql.studies.judge import ALL, Place
 
 TREES = """
-    SELECT tree_no, plot_id, tree_id, alive, top_z_m, height_m, height_filled, ST_X(place) AS x,
+    SELECT tree_no, plot_id, tree_id, alive, apex_z_m, height_m, height_filled, ST_X(place) AS x,
            ST_Y(place) AS y, ST_AsBinary(ST_Force2D(crown)) AS crown
     FROM silva.campaign_trees($1::text, $2::text), coalesce(geom, ST_Centroid(crown)) place"""
 # Trees that were mapped without a plot stand for the ground within 1 m of their hull.
@@ -115,7 +115,7 @@ class MappedTrees:
             return matcher
         if has_crowns:
             return WithinCrown()
-        if any(tree["top_z_m"] is not None for tree in trees):
+        if any(tree["apex_z_m"] is not None for tree in trees):
             db.notice("trees are matched within 1.5 m of the mapped apex")
             return WithinDistance()
         db.notice("trees are matched within 2.1 m + 0.14 x its height of the mapped stem's top")
@@ -128,7 +128,7 @@ class MappedTrees:
         found, mapped = stem_map.matcher.pairs(tops, stem_map.reference)
         trees = [stem_map.trees[i] for i in mapped]
         measured = np.array([None if t["height_filled"] else t["height_m"] for t in trees], float)
-        from_apex = _column(trees, "top_z_m") - (tops.z - tops.height_m)[found]
+        from_apex = _column(trees, "apex_z_m") - (tops.z - tops.height_m)[found]
         return Matches(tops, found, mapped, np.where(np.isnan(measured), from_apex, measured))
 
     def scores(self, places: Sequence[Place], observed: Sequence[Matches]) -> dict[str, Scores]:

@@ -58,7 +58,8 @@ BEGIN
         PERFORM silva._campaign(campaign);
     END IF;
     RETURN QUERY
-    SELECT p.place_id, p.area_m2 / 1e4, p.coverage, CASE WHEN p.coverage > 0 THEN t.trees END,
+    SELECT p.place_id, p.area_m2 * p.coverage / 1e4, p.coverage,
+           CASE WHEN p.coverage > 0 THEN t.trees END,
            t.trees / nullif(p.area_m2 * p.coverage / 1e4, 0), t.mean_m, t.max_m, p.geom
     FROM (SELECT * FROM silva._places(survey, campaign, per) WHERE per <> 'cell'
           UNION ALL SELECT * FROM silva._surveyed_cells(own, cell_m) WHERE per = 'cell') p,
@@ -70,7 +71,7 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION silva.count_trees IS
 'The stored trees of each stand, plot or cell, uncalibrated: a scan from the air misses suppressed trees.
-trees_ha is over the part that was surveyed, and NULL where there is none.';
+area_ha is the part that was surveyed. trees_ha is over that, and NULL where there is none.';
 
 CREATE OR REPLACE FUNCTION silva._surveyed_cells(own silva.surveys, cell_m float8)
 RETURNS TABLE (place_id text, coverage float8, area_m2 float8, geom geometry)

@@ -20,7 +20,7 @@ COMMENT ON PROCEDURE silva.calibrate_counts IS
 validates it by leave-one-out. silva.apply_model then makes the corrected map.';
 
 CREATE OR REPLACE PROCEDURE silva.map_tree_counts(
-    survey text, cell_m float8 DEFAULT 20, label text DEFAULT '', campaign text DEFAULT NULL,
+    survey text, cell_m float8 DEFAULT 20, campaign text DEFAULT NULL, label text DEFAULT '',
     non_forest geometry DEFAULT NULL, tile_m float8 DEFAULT NULL
 ) LANGUAGE plpgsql AS $$ BEGIN
     CALL silva._run('map', survey, 'stems_ha', jsonb_build_object(

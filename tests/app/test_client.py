@@ -133,7 +133,7 @@ def test_the_commands_take_their_options_as_keywords(client, tmp_path):
     loaded = client.load(points, "wood", crs=25832, date="2020-05-01", noise="keep")
     assert loaded[["status", "points"]].values.tolist() == [["loaded", 1800]]
     (tmp_path / "plots.csv").write_text(f"name,x,y\np1,{EAST + 15},{NORTH + 15}\n")
-    options = {"column": {"plot_id": "name"}, "plot_radius": 5}
+    options = {"column": {"plot_id": "name"}, "plot_radius_m": 5}
     assert client.import_plots(tmp_path / "plots.csv", "wood", **options).plots == 1
     assert client.campaign_plots("wood").area.tolist() == pytest.approx([np.pi * 25])
     client.inventory([points], "wood", out=tmp_path)

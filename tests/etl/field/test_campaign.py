@@ -136,7 +136,7 @@ def test_the_vercors_trees_give_the_published_totals(db, tmp_path, shared, notes
 def test_mapped_reference_trees_need_no_plots(db, tmp_path, shared, site, counts):
     survey = outline_survey(db, 0, (0, 0, 1e7, 1e7))
     row = db.row(
-        """SELECT count(x) AS mapped, sum(alive::int) AS living, count(top_z_m) AS tops,
+        """SELECT count(x) AS mapped, sum(alive::int) AS living, count(apex_z_m) AS tops,
                   count(DISTINCT plot_id) AS plots FROM silva.campaign_trees($1::text, $2::text)""",
         store(db, tmp_path, survey=survey, trees=shared / "data" / site / "trees.csv"),
         survey,

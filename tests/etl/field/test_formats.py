@@ -86,7 +86,7 @@ def test_a_code_page_is_named_when_assumed_and_asked_for_when_unlikely(tmp_path)
         (PLOTS.replace("008", "007"), "row 3, column plot_id: duplicate id '007', as in row 2"),
         ("title\n\n" + PLOTS.replace("6455708", ""), "row 4, column y: half of the position"),
         (PLOTS.replace("cluster", "X"), "both 'x' (column 2) and 'X' (column 5) could be x"),
-        (PLOTS.replace("radius_m", "size"), "--plot-radius"),
+        (PLOTS.replace("radius_m", "size"), "--plot-radius-m"),
         (PLOTS.replace("12.5", "1e300"), "row 3, column radius_m: '1e300' is impossible"),
         (BODY, "no header row"),
         (HEADER, "no rows"),

@@ -134,7 +134,7 @@ def test_wood_density_comes_from_the_tree_then_its_taxon_then_the_campaign(db, t
     trees = "plot,species,d,h,wood density\nA,Shorea a,30,20,0.4\nA,Shorea b,30,20,\nA,Hopea,30,20,"
     name = store(db, tmp_path, plots=PLOT, trees=trees, allometry="chave2014")
     assert plot_values(db, name, "agb_mg_ha")["A"] is None
-    assert "and a wood density (a column, or --wood-density)." in notes.text
+    assert "and a wood density (a column, or --wood-density-g-cm3)." in notes.text
     db.rows("UPDATE silva.taxa SET wood_density_g_cm3 = 0.5 WHERE taxon = 'shorea'")
     store(db, tmp_path, name, wood_density_g_cm3=0.7)
     kg = sum(0.0673 * (density * 900 * 20) ** 0.976 for density in (0.4, 0.5, 0.7))

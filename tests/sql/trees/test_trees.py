@@ -115,6 +115,8 @@ def test_trees_are_counted_by_stand_and_by_cell(db, cloud):
     # The grid's lines fall 10 m inside the survey's west and south edges.
     assert sum(cell["trees"] for cell in cells) == 3
     assert max(cell["trees_ha"] for cell in cells) == pytest.approx(100, rel=0.02)
+    surveyed = "SELECT sum(area_ha) FROM silva.count_trees('cones', 'cell', 30, label => 'counted')"
+    assert db.value(surveyed) == pytest.approx(0.25, rel=0.01)
 
 
 def test_a_stem_method_warns_of_a_sparse_survey(db, cloud, notes):

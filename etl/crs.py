@@ -12,6 +12,7 @@ from silvadb.schema.errors import DataError
 
 LOCAL = "local"
 LOCAL_SRID = 0
+WGS84 = 4326
 MAX_PRJ_BYTES = 100_000
 
 

@@ -14,10 +14,9 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import shapely
 
 from silvadb import SilvaError
-from silvadb.etl.crs import epsg_code
+from silvadb.etl.crs import WGS84, epsg_code
 
 Built = TypeVar("Built")
-WGS84 = 4326
 
 
 def sql_argument(name: str, kind: str, given: Any) -> tuple[str, Any]:

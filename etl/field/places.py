@@ -10,21 +10,17 @@ from typing import Any
 import numpy as np
 import shapely
 from pyproj import CRS, Proj, Transformer
-from pyproj.crs import ProjectedCRS
-from pyproj.crs.coordinate_operation import UTMConversion
 from pyproj.exceptions import ProjError
 
 from silvadb.analytics.arrays import Array, Floats, Mask
-from silvadb.etl.crs import LOCAL, crs_name, horizontal, parse_crs
+from silvadb.etl.crs import LOCAL, WGS84, crs_name, horizontal, parse_crs
 from silvadb.etl.field.page import rows_where
 from silvadb.etl.field.remarks import counted
 from silvadb.etl.field.sheet import Sheet
+from silvadb.etl.points.projections import metric_grid
 from silvadb.schema.errors import DataError
 
-WGS84 = 4326
 FARTHEST = 1e8  # no CRS has coordinates beyond this
-# A map that stretches areas by more, as Web Mercator does, is no place to measure a plot.
-AREA_DISTORTION = 0.02
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,7 @@ def read_places(sheet: Sheet, points: bool, required: bool) -> Places:
     crs, area_m2 = source, shapely.area(shapes)
     if source is not None and _fits(sheet, columns, source, xy):
         try:
-            crs = _in_metres(source, np.nanmedian(xy, axis=0))
+            crs = metric_grid(source, tuple(np.nanmedian(xy, axis=0).tolist()))
         except ProjError as error:
             raise DataError(
                 f"{sheet.label}: its CRS, {source.name}, cannot be placed on the Earth.",
@@ -220,29 +216,6 @@ def _fits(sheet: Sheet, columns: tuple[str, ...], crs: CRS, xy: Floats) -> bool:
             else "Coordinates on a map go in columns x and y, with their CRS in --crs.",
         )
     return not len(wrong)
-
-
-def _in_metres(crs: CRS, centre: Floats) -> CRS:
-    """The CRS itself if it is true to scale and in metres, or else the UTM zone on its datum."""
-    metric = crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
-    if metric and abs(_stretch(crs, *centre[:, None])[0] - 1) <= AREA_DISTORTION:
-        return crs
-    lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*centre)
-    if not np.isfinite(lon + lat):
-        lon = lat = 0  # every row is then reported as off the map
-    zone, north = int((lon + 180) // 6 % 60 + 1), lat >= 0
-    datum = crs.geodetic_crs
-    if (
-        crs.is_bound
-        or datum is None
-        or datum.to_epsg() in (WGS84, None)
-        or (datum.prime_meridian and datum.prime_meridian.longitude)
-    ):
-        return CRS.from_epsg((32600 if north else 32700) + zone)
-    name = f"{datum.name} / UTM zone {zone}{'N' if north else 'S'}"
-    return CRS(
-        ProjectedCRS(UTMConversion(str(zone), "N" if north else "S"), name, geodetic_crs=datum)
-    )
 
 
 def _stretch(crs: CRS, x: Floats, y: Floats) -> Floats:

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from pyproj import Transformer
 
-from support.field import outline_survey, read, refusal, store, write_layer
+from support.field import outline_survey, plot_values, read, refusal, store, write_layer
 
 X, Y = 898_200, 6_455_700
 ONE_PLOT = "plot_id,{},radius_m\nA,{!r},{!r},15\n"
@@ -64,6 +64,19 @@ def test_a_polygon_in_web_mercator_has_its_area_on_the_ground(tmp_path):
     )
     plots = read(tmp_path, plots=f'plot,wkt\nA,"{square}"', crs="EPSG:3857").plots
     assert plots.area_m2[0] == pytest.approx(400, rel=0.002)
+
+
+def test_a_plot_on_an_equal_area_grid_holds_the_trees_within_its_radius(db, tmp_path):
+    """EPSG:6933 stretches this place by 23% east to west, and shrinks it north to south."""
+    east, north, centre = moved(6933, X + 9), moved(6933, X, Y + 11), moved(6933)
+    campaign = store(
+        db,
+        tmp_path,
+        plots="plot,x,y,radius_m\nA,{},{},10".format(*centre),
+        trees="x,y,dbh_cm\n{},{},20\n{},{},40".format(*east, *north),
+        crs="EPSG:6933",
+    )
+    assert plot_values(db, campaign, "basal_area_m2_ha") == {"A": pytest.approx(1)}
 
 
 def test_a_circle_drawn_with_few_corners_keeps_its_stated_area(tmp_path):

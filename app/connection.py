@@ -9,7 +9,7 @@ import psycopg
 from silvadb.schema.errors import DataError
 from silvadb.schema.wire import WireDatabase
 from silvadb.server.release import fingerprint
-from silvadb.server.routines import installed
+from silvadb.server.routines import installed, refuse_newer
 
 
 def external_dsn() -> str | None:
@@ -18,6 +18,7 @@ def external_dsn() -> str | None:
 
 def reach_server(dsn: str | None = None) -> WireDatabase:
     """A connection, whatever state the database is in."""
+    source = "the dsn" if dsn else "SILVA_DSN"
     dsn = dsn or external_dsn()
     if dsn is None:
         from silvadb.server.cluster import Cluster, default_home
@@ -30,13 +31,13 @@ def reach_server(dsn: str | None = None) -> WireDatabase:
     except psycopg.ProgrammingError:
         # libpq's own message would quote the string, and with it any password.
         raise DataError(
-            "SILVA_DSN is not a connection string",
+            f"{source} is not a connection string",
             "Write it as postgresql://USER@HOST:PORT/DATABASE.",
         ) from None
     except psycopg.OperationalError as error:
         raise DataError(
             f"cannot connect to PostgreSQL: {' '.join(str(error).split())}",
-            "Check SILVA_DSN and that the server is up. Unset it to use the embedded server.",
+            f"Check {source} and that the server is up. Without it, the embedded server is used.",
         ) from None
 
 
@@ -51,6 +52,7 @@ def open_database(dsn: str | None = None) -> WireDatabase:
     if record and record["fingerprint"] == fingerprint():
         return db
     db.close()
+    refuse_newer(record)
     if not embedded:
         held = f"holds another release of silvadb ({record['version']})" if record else ""
         raise DataError(

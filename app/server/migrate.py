@@ -15,7 +15,7 @@ from silvadb.schema.wire import WireDatabase
 from silvadb.server.check import require_server
 from silvadb.server.cluster import EXTENSIONS
 from silvadb.server.release import fingerprint, part_folder
-from silvadb.server.routines import install_routines, installed
+from silvadb.server.routines import UPGRADE_CLIENT, install_routines, installed, refuse_newer
 from silvadb.server.runtime import install_runtime
 
 MIGRATION_LOCK = 0x73696C7661
@@ -28,6 +28,7 @@ def migrate(dsn: str, only_if_outdated: bool = False) -> None:
         db.rows("SELECT pg_advisory_lock($1::bigint)", MIGRATION_LOCK)
         if only_if_outdated and (installed(db) or {}).get("fingerprint") == fingerprint():
             return
+        refuse_newer(installed(db))
         _refuse_newer_tables(db)
         db.rows("SET client_min_messages = warning")
         _create_extensions(db)
@@ -82,5 +83,5 @@ def _refuse_newer_tables(db: WireDatabase) -> None:
     if found not in {script.revision for script in known}:
         raise DataError(
             f"the database is from a newer silvadb (its tables are at revision {found})",
-            "Upgrade silvadb on this machine. A database is never migrated backwards.",
+            UPGRADE_CLIENT,
         )

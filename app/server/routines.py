@@ -10,6 +10,7 @@ import psycopg
 from psycopg import sql
 
 from silvadb import __version__
+from silvadb.schema.errors import DataError
 from silvadb.schema.wire import WireDatabase, explained
 from silvadb.server.release import fingerprint, part_files
 
@@ -25,6 +26,7 @@ OBJECTS = """
     WHERE relnamespace::regnamespace::text IN ('silva', 'silva_bi')
 """
 SET_ASIDE = "_retired_"
+UPGRADE_CLIENT = "Upgrade silvadb on this machine. A database is never migrated backwards."
 IN_THE_WAY = psycopg.errors.AmbiguousFunction, psycopg.errors.InvalidFunctionDefinition
 NOT_THERE_YET = (
     psycopg.errors.UndefinedColumn,
@@ -41,6 +43,19 @@ def installed(db: WireDatabase) -> dict[str, Any] | None:
            WHERE proname = '_installed' AND pronamespace = to_regnamespace('silva')"""
     )
     return json.loads(db.value("SELECT silva._installed()::text")) if found else None
+
+
+def refuse_newer(record: dict[str, Any] | None) -> None:
+    """A release that changes only routines has the same tables, so those cannot tell."""
+
+    def numbers(version: str) -> list[int]:
+        return [int(part) for part in re.findall(r"\d+", version)[:3]]
+
+    if record and numbers(record["version"]) > numbers(__version__):
+        raise DataError(
+            f"the database is from a newer silvadb ({record['version']}; this is {__version__})",
+            UPGRADE_CLIENT,
+        )
 
 
 def install_routines(db: WireDatabase, paths: list[str]) -> None:

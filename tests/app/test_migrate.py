@@ -3,6 +3,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from silvadb.connection import open_database
 from silvadb.schema.errors import DataError
 from silvadb.schema.tables.base import all_tables
 from silvadb.schema.wire import WireDatabase
@@ -118,3 +119,15 @@ def test_a_newer_database_and_a_plain_user_are_refused(cluster):
         db.rows("CREATE ROLE plain_user LOGIN")
         with pytest.raises(DataError, match="only a superuser"):
             migrate(db.dsn + "&user=plain_user")
+
+
+def test_a_newer_release_with_the_same_tables_is_not_migrated_backwards(cluster):
+    with new_database(cluster) as db:
+        db.rows(
+            """CREATE OR REPLACE FUNCTION silva._installed() RETURNS jsonb
+               RETURN '{"version": "99.0.0", "fingerprint": "other"}'::jsonb"""
+        )
+        for attempt in (migrate, open_database):
+            with pytest.raises(DataError, match=r"newer silvadb \(99.0.0"):
+                attempt(db.dsn)
+        assert db.value("SELECT silva.version()") == "99.0.0+other"

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from silvadb.schema.database import Database
 
+# The totals that a plot's trees give, and that an inventory estimates.
+TARGETS = ("stems_ha", "basal_area_m2_ha", "agb_mg_ha")
+
 
 @dataclass(frozen=True)
 class Campaign:

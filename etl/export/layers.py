@@ -7,13 +7,13 @@ from typing import Any
 
 from psycopg.sql import Identifier, quote
 
+from silvadb.schema.campaigns import TARGETS
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
 
 LAYERS = ("trees", "crowns", "cells", "stands")
 BI_PREFIX = "silva_bi."
-FIRST_TARGETS = ("stems_ha", "basal_area_m2_ha", "agb_mg_ha")
 # A survey without stands is one stand, whose outline is not stored.
 SURVEY_OUTLINE = """(SELECT ST_SimplifyPreserveTopology(ST_Union(geom), 0.25)
                      FROM silva.footprints WHERE survey_id = $2::int)"""
@@ -38,7 +38,7 @@ def quoted(*names: str) -> str:
 def mapped_targets(db: Database, survey: Survey) -> list[str]:
     rows = db.rows("SELECT target FROM silva._maps WHERE survey_id = $1::int", survey.survey_id)
     found = {row["target"] for row in rows}
-    return [name for name in FIRST_TARGETS if name in found] + sorted(found - {*FIRST_TARGETS})
+    return [name for name in TARGETS if name in found] + sorted(found - {*TARGETS})
 
 
 def bi_views(db: Database) -> list[str]:

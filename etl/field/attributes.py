@@ -7,6 +7,7 @@ from silvadb.etl.field import numbers
 from silvadb.etl.field.page import Cell, as_text, folded
 from silvadb.etl.field.remarks import quoted
 from silvadb.etl.field.sheet import NO_DATA, Sheet
+from silvadb.schema.campaigns import TARGETS
 
 Attribute = str | int | float | None
 Attributes = dict[str, Attribute]
@@ -18,7 +19,7 @@ _LABEL = re.compile(r"0[0-9]+|[0-9]{16,}")
 def read_attributes(sheet: Sheet) -> list[Attributes]:
     """Call it last: it takes every column that has not been read."""
     own = {column.name for column in sheet.layout.columns if sheet.has(column.name)}
-    own |= {"stems_ha", "basal_area_m2_ha", "agb_mg_ha"} if sheet.layout.kind == "plots" else set()
+    own |= {*TARGETS} if sheet.layout.kind == "plots" else set()
     columns: dict[str, list[Attribute]] = {}
     for at in sheet.unread():
         header, cells = sheet.table.header[at], sheet.cells(at)

@@ -20,7 +20,7 @@ from silvadb.etl.field.reading import FieldData, read_field_data
 from silvadb.etl.field.remarks import Remarks, quoted
 from silvadb.etl.field.stands import Stands
 from silvadb.etl.field.trees import Trees
-from silvadb.schema.campaigns import Campaign, find_campaign
+from silvadb.schema.campaigns import TARGETS, Campaign, find_campaign
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.schema.wire import WireDatabase
@@ -179,7 +179,7 @@ def _write_settings(db: WireDatabase, campaign: Campaign, options: FieldOptions)
 
 
 def _plot_columns(plots: Plots, geometry: str) -> dict[str, tuple[str, object]]:
-    numbers = ("radius_m", "area_m2", "stems_ha", "basal_area_m2_ha", "agb_mg_ha")
+    numbers = ("radius_m", "area_m2", *TARGETS)
     return {
         "plot_id": ("text", plots.plot_id),
         "geom": (geometry, shapely.to_wkb(plots.places.shapes)),

@@ -4,7 +4,11 @@ import shutil
 
 import pytest
 
-from support.server import silva
+from silvadb.etl.points.options import LoadOptions
+from silvadb.inventory import Inventory
+from support.clouds import CRS, EAST, NORTH, woodland, write_las
+from support.field import read
+from support.server import new_database, silva
 
 BI_VIEWS = (
     *("stand_density", "biomass", "stand_density_cells", "biomass_cells", "plot_estimates"),
@@ -98,3 +102,28 @@ def test_a_fault_stops_it_with_a_message_and_leaves_no_rows(db, shared, tmp_path
     assert "Traceback" not in done.stderr
     for table in ("surveys", "campaigns"):
         assert db.rows(f"SELECT * FROM silva.{table} WHERE name = $1::text", fault) == []
+
+
+def test_estimates_do_not_outlive_the_plots_that_they_came_from(cluster, tmp_path, notes):
+    tile = write_las(tmp_path / "wood.las", **woodland(48, 36))
+    rows = [
+        f"{i},{EAST + 6 + 12 * (i % 4)},{NORTH + 6 + 12 * (i // 4)},5,{900 + 10 * i},{20 + i}"
+        for i in range(12)
+    ]
+
+    def inventory(db, count):
+        sheet = "\n".join(["plot_id,x,y,radius_m,stems_ha,basal_area_m2_ha", *rows[:count]])
+        sheets = read(tmp_path, plots=sheet, crs=CRS)
+        refusals = Inventory(db, "wood", jobs=1).run([tile], LoadOptions(), sheets)
+        return len(refusals), db.row("SELECT * FROM silva_bi.stand_density")
+
+    with new_database(cluster) as db:
+        refused, stand = inventory(db, 12)
+        assert (refused, stand["basal_area_m2_ha"]) == (0, pytest.approx(25.5, rel=0.1))
+        refused, stand = inventory(db, 3)
+        assert (refused, stand["basal_area_m2_ha"], stand["stems_ha_se"]) == (2, None, None)
+        assert stand["stems"] == pytest.approx(rows_in(db, "trees", "wood"))
+        assert rows_in(db, "models", "wood") == rows_in(db, "plot_estimates", "wood") == 0
+        assert db.rows("SELECT product, label FROM silva.current_runs WHERE stale") == []
+    assert "the earlier estimates of basal_area_m2_ha are dropped" in notes.text
+    assert "green volume is by convex hull" in notes.text

@@ -8,17 +8,11 @@ from psycopg.errors import InsufficientPrivilege
 
 from silvadb.schema.wire import WireDatabase
 from silvadb.server.cluster import Listener
-from silvadb.server.logins import set_login
 from silvadb.server.migrate import migrate
 from support.clouds import load_cloud, woodland
-from support.server import private_cluster, silva
+from support.server import connected_as, private_cluster, silva
 
 PLOT = "(SELECT geom FROM silva.campaign_plots('demo') LIMIT 1)"
-
-
-def connected_as(db, role):
-    set_login(db, f"a {role}", f"silva_{role}", "unused on the socket")
-    return WireDatabase(f"{db.dsn}&user=a%20{role}")
 
 
 def relations(db, *schemas):

@@ -11,6 +11,7 @@ from uuid import uuid4
 
 from silvadb.schema.wire import WireDatabase
 from silvadb.server.cluster import Cluster
+from silvadb.server.logins import set_login
 
 # The server's libraries and compiled kernels are kept between runs, and shared by every cluster.
 RUNTIME = Path(tempfile.gettempdir()) / f"silvadb-test-runtime-{os.getuid()}"
@@ -43,6 +44,12 @@ def new_database(cluster, template="silvadb"):
     finally:
         with WireDatabase(cluster.dsn("postgres")) as admin:
             admin.rows(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def connected_as(db, role):
+    """As a new login of that role: reader, analyst or loader. Its search_path is empty."""
+    set_login(db, f"a {role}", f"silva_{role}", "unused on the socket")
+    return WireDatabase(f"{db.dsn}&user=a%20{role}&options=-csearch_path%3D")
 
 
 def silva(db, *arguments, **environment):

@@ -5,8 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from silvadb.analytics.grid import Box
-from silvadb.schema.wire import WireDatabase
-from silvadb.server.logins import set_login
+from support.server import connected_as
 from support.two_dates import (
     CLEAR_CUT,
     CLEARING,
@@ -22,13 +21,6 @@ from support.two_dates import (
 EARLIER, LATER = forests()
 CUT = EARLIER.trees.take(~np.isin(EARLIER.trees.tree_id, LATER.trees.tree_id))
 ENVELOPE = "ST_MakeEnvelope($1::float8, $2::float8, $3::float8, $4::float8, 25832)"
-
-
-def connected_as(db, role):
-    set_login(db, role, f"silva_{role}", "unused on the socket")
-    connection = WireDatabase(f"{db.dsn}&user={role}")
-    connection.rows("SET search_path = ''")
-    return connection
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -32,7 +32,7 @@ class Export:
     step: Steps = silent
 
     def write(self, path: Path, overwrite: bool = False) -> tuple[int, str]:
-        """Gives how many it wrote, and of what: rows, cells or points."""
+        """Gives how many it wrote, and the word for one: row, cell or point."""
         write, suffixes, unit = self._kind(path.suffix.lower())
         check_destination(path, self.what, suffixes, overwrite)
         self._build_if_missing()
@@ -52,15 +52,15 @@ class Export:
     def _kind(self, suffix: str) -> tuple[Writer, tuple[str, ...], str]:
         """A name such as change is both a view and a raster. The file's ending then decides."""
         if self.what == "points":
-            return self._points, POINT_SUFFIXES, "points"
+            return self._points, POINT_SUFFIXES, "point"
         is_table = layers.is_table(self.db, self.what)
         rasters = []
         if suffix in RASTER_SUFFIXES or not is_table:
             rasters = list(dict.fromkeys([*SURFACES, *self._stored_grids()]))
         if self.what in rasters:
-            return self._raster, RASTER_SUFFIXES, "cells"
+            return self._raster, RASTER_SUFFIXES, "cell"
         if is_table:
-            return self._table, TABLE_SUFFIXES, "rows"
+            return self._table, TABLE_SUFFIXES, "row"
         raise DataError(
             f"there is nothing named {self.what!r} to export",
             f"Use points, a layer ({', '.join(layers.LAYERS)}), a raster ({', '.join(rasters)}) "

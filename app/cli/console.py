@@ -25,9 +25,13 @@ class Notes(logging.Handler):
             say(text)
 
 
+def printable(text: str) -> str:
+    """Names come from files and users: a control character in one must not drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
 def say(text: str) -> None:
-    # Names come from files and users: a control character in one must not drive the terminal.
-    print("".join(c if c.isprintable() or c == "\n" else "?" for c in text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def show_notes() -> None:
@@ -65,6 +69,6 @@ def _lines(title: str) -> Iterator[Callable[[int, int], None]]:
         nonlocal last
         if time.monotonic() - last >= PLAIN_LINE_EVERY_S:
             last = time.monotonic()
-            say(f"{title}: {done:,} of {total:,}")
+            say(f"{title}: {done / max(total, 1):.0%}")
 
     yield report

@@ -29,9 +29,11 @@ def up(
         bool | None, typer.Option(help="Take TCP connections, with passwords. The choice is kept.")
     ] = None,
     address: Annotated[
-        str, typer.Option(help="With --listen: where; * is everywhere.")
+        str, typer.Option(metavar="HOST", help="With --listen: where; * is everywhere.")
     ] = "localhost",
-    port: Annotated[int, typer.Option(min=1024, max=65535, help="With --listen: the port.")] = 5432,
+    port: Annotated[
+        int, typer.Option(metavar="PORT", min=1024, max=65535, help="With --listen: the port.")
+    ] = 5432,
 ) -> None:
     """Start the embedded server, making and migrating it first if need be."""
     from silvadb.connection import external_dsn, open_database
@@ -101,7 +103,7 @@ def check() -> None:
 
 @commands.command()
 def login(
-    name: Annotated[str, typer.Argument(help="The user name to connect with.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The user name to connect with.")],
     role: Annotated[Role, typer.Option(help="What it may do.")] = Role.reader,
     password_stdin: Annotated[
         bool, typer.Option("--password-stdin", help="Read the password, and do not make one up.")
@@ -122,7 +124,9 @@ def login(
 
 
 @commands.command()
-def backup(path: Annotated[Path, typer.Argument(help="The file to write.")]) -> None:
+def backup(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="The file to write.")],
+) -> None:
     """Write the whole database to one file."""
     from silvadb.connection import reach_server
     from silvadb.server.backup import back_up
@@ -133,7 +137,9 @@ def backup(path: Annotated[Path, typer.Argument(help="The file to write.")]) -> 
 
 
 @commands.command()
-def restore(path: Annotated[Path, typer.Argument(help="A file from `silva db backup`.")]) -> None:
+def restore(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A file from `silva db backup`.")],
+) -> None:
     """Read a backup into a database that holds no data."""
     from silvadb.connection import reach_server
     from silvadb.server.backup import restore

@@ -9,6 +9,7 @@ import typer
 
 from silvadb.cli.console import say, step
 from silvadb.cli.options import DEFAULT_OUT, Jobs, OutFolder
+from silvadb.etl.field.remarks import counted
 
 if TYPE_CHECKING:
     from silvadb.schema.wire import WireDatabase
@@ -21,15 +22,23 @@ def export(
     what: Annotated[
         str,
         typer.Argument(
+            metavar="WHAT",
             help="points; trees, crowns, cells or stands; chm, dtm, dsm or a mapped target such as "
-            "agb_mg_ha; or a view of silva_bi."
+            "agb_mg_ha; or a view of silva_bi.",
         ),
     ],
     file: Annotated[
-        Path, typer.Argument(help="Its ending is the format: .laz, .gpkg, .parquet, .csv or .tif.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Its ending is the format: .laz, .gpkg, .parquet, .csv or .tif."
+        ),
     ],
-    survey: Annotated[str | None, typer.Option(help="The survey. A view needs none.")] = None,
-    label: Annotated[str, typer.Option(help="The label of the stored raster or trees.")] = "",
+    survey: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The survey. A view needs none.")
+    ] = None,
+    label: Annotated[
+        str, typer.Option(metavar="LABEL", help="The label of the stored raster or trees.")
+    ] = "",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
     jobs: Jobs = None,
 ) -> None:
@@ -39,15 +48,15 @@ def export(
 
     with open_database() as db:
         count, unit = Export(db, what, survey, label, jobs, step).write(file, overwrite)
-    say(f"{file} holds {count:,} {unit}")
+    say(f"{file} holds {counted(count, unit)}")
 
 
 @commands.command()
 def report(
-    survey: Annotated[str, typer.Option(help="The survey.")],
+    survey: Annotated[str, typer.Option(metavar="NAME", help="The survey.")],
     out: OutFolder = DEFAULT_OUT,
     title: Annotated[
-        str | None, typer.Option(help="The heading. Default: the survey's name.")
+        str | None, typer.Option(metavar="TEXT", help="The heading. Default: the survey's name.")
     ] = None,
 ) -> None:
     """Write a survey's maps, stand tables, accuracy and methods as one HTML file."""

@@ -16,14 +16,21 @@ commands = typer.Typer(no_args_is_help=True, help="Import field plots, trees and
 File = Annotated[
     Path, typer.Argument(help="CSV, TSV, XLSX, GeoPackage, GeoJSON or Shapefile.", metavar="FILE")
 ]
-CampaignName = Annotated[str, typer.Option(help="The campaign to fill; it is created if new.")]
+CampaignName = Annotated[
+    str, typer.Option(metavar="NAME", help="The campaign to fill; it is created if new.")
+]
 Crs = Annotated[
     str | None,
-    typer.Option(help="The CRS of a file that states none, or 'local'. Default: the survey's."),
+    typer.Option(
+        metavar="CRS", help="The CRS of a file that states none, or 'local'. Default: the survey's."
+    ),
 ]
 SurveyName = Annotated[
     str | None,
-    typer.Option(help="The survey that it goes with. Default: the one named like the campaign."),
+    typer.Option(
+        metavar="NAME",
+        help="The survey that it goes with. Default: the one named like the campaign.",
+    ),
 ]
 PlotsFile = Annotated[Path | None, typer.Option(help="The plot sheet.", metavar="FILE")]
 TreesFile = Annotated[Path | None, typer.Option(help="The tree sheet.", metavar="FILE")]
@@ -57,9 +64,11 @@ def field_options(
         ),
     ] = None,
     carbon_fraction: Annotated[
-        float | None, _option("Carbon as a share of biomass; 0.47 unless set.")
+        float | None, _option("Carbon as a share of biomass; 0.47 unless set.", "SHARE")
     ] = None,
-    wood_density_g_cm3: Annotated[float | None, _option("For trees that have none.")] = None,
+    wood_density_g_cm3: Annotated[
+        float | None, _option("For trees that have none.", "NUMBER")
+    ] = None,
     empty_plots: Annotated[
         EmptyPlots | None, _option("What a plot without trees is; unmeasured unless set.")
     ] = None,
@@ -76,11 +85,13 @@ def field_options(
     units: Annotated[Units | None, _option("For columns that state no unit.")] = None,
     dbh_unit: Annotated[str | None, _option("cm, mm, m or in.", "UNIT")] = None,
     height_unit: Annotated[str | None, _option("m, dm, cm or ft; for crowns too.", "UNIT")] = None,
-    plot_radius_m: Annotated[float | None, _option("For plots that have none.")] = None,
+    plot_radius_m: Annotated[float | None, _option("For plots that have none.", "NUMBER")] = None,
     sheet: Annotated[
         list[str] | None, _option("The worksheet or layer: NAME, or trees=NAME.", "NAME")
     ] = None,
-    encoding: Annotated[str | None, _option("Of text that is not Unicode, as cp1251.")] = None,
+    encoding: Annotated[
+        str | None, _option("Of text that is not Unicode, as cp1251.", "NAME")
+    ] = None,
     decimal: Annotated[Decimal | None, _option("The decimal mark, where 1,234 is unclear.")] = None,
     missing: Annotated[
         list[str] | None, _option("A code for a missing measurement, as 0 or 999.", "CODE")
@@ -130,7 +141,8 @@ def _import(
     from dataclasses import replace
 
     from silvadb.connection import open_database
-    from silvadb.etl.field.campaign import read_field_data, store_field_data
+    from silvadb.etl.field.campaign import store_field_data
+    from silvadb.etl.field.reading import read_field_data
 
     data = read_field_data(**files, options=replace(field, crs=crs))
     with open_database() as db:

@@ -30,8 +30,12 @@ NEXT_QUERIES = (
 @with_field_options
 @with_load_options
 def inventory(
-    points: Annotated[list[str], typer.Argument(help="Point files, folders or globs.")],
-    survey: Annotated[str, typer.Option(help="The survey, and its campaign of field data.")],
+    points: Annotated[
+        list[str], typer.Argument(metavar="POINTS...", help="Point files, folders or globs.")
+    ],
+    survey: Annotated[
+        str, typer.Option(metavar="NAME", help="The survey, and its campaign of field data.")
+    ],
     plots: PlotsFile = None,
     trees: TreesFile = None,
     stands: StandsFile = None,
@@ -42,7 +46,8 @@ def inventory(
     main_species: Annotated[
         str | None,
         typer.Option(
-            help="For biomass without field trees: a Latin name, angiosperm or gymnosperm."
+            metavar="NAME",
+            help="For biomass without field trees: a Latin name, angiosperm or gymnosperm.",
         ),
     ] = None,
     out: OutFolder = DEFAULT_OUT,
@@ -76,7 +81,9 @@ def inventory(
 
 @commands.command()
 def demo(
-    survey: Annotated[str, typer.Option(help="The name to load it under.")] = "demo",
+    survey: Annotated[
+        str, typer.Option(metavar="NAME", help="The name to load it under.")
+    ] = "demo",
     out: OutFolder = DEFAULT_OUT,
     jobs: Jobs = None,
 ) -> None:

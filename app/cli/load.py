@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from silvadb.cli.console import say, step
+from silvadb.cli.console import printable, say, step
 from silvadb.cli.load_options import Loading, with_load_options
 from silvadb.cli.options import Jobs, OutputFormat, SchedulerAddress
 from silvadb.cli.output import Format, print_rows
+from silvadb.etl.field.remarks import counted
 from silvadb.schema.errors import DataError
 
 if TYPE_CHECKING:
@@ -20,14 +21,21 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+NO_SURVEY = "(no survey)"  # what a dry run audits against, unless one is named
+
 
 @commands.command()
 @with_load_options
 def load(
     points: Annotated[
-        list[str] | None, typer.Argument(help="Files, folders or globs: LAS, LAZ, COPC or text.")
+        list[str] | None,
+        typer.Argument(
+            metavar="POINTS...", help="Files, folders or globs: LAS, LAZ, COPC or text."
+        ),
     ] = None,
-    survey: Annotated[str | None, typer.Option(help="The survey. Made if it is new.")] = None,
+    survey: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The survey. Made if it is new.")
+    ] = None,
     jobs: Jobs = None,
     address: SchedulerAddress = None,
     dry_run: Annotated[
@@ -54,7 +62,7 @@ def load(
         report = load_points(
             db,
             sources,
-            "(no survey)" if survey is None else survey,
+            NO_SURVEY if survey is None else survey,
             loading.options,
             jobs=jobs or default_jobs(scheduler),
             progress=progress,
@@ -84,9 +92,10 @@ def _print_report(report: LoadReport, dry_run: bool, as_json: bool) -> None:
         print(_audit_text(outcome))
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "none"
     if dry_run:
-        print(f"Nothing was written. A load would leave the files: {tally}.")
+        print(f"Nothing was written. After a load, the files would be: {tally}.")
     else:
-        print(f"Files: {tally}. Survey {report.survey} holds {report.survey_points:,} points.")
+        points = counted(report.survey_points, "point")
+        print(f"Files: {tally}. Survey {report.survey} holds {points}.")
 
 
 def _record(outcome: Outcome) -> dict[str, Any]:
@@ -112,7 +121,7 @@ def _audit_text(outcome: Outcome) -> str:
     rows += [("warning", text) for text in outcome.remarks.warnings]
     rows += [("fault", outcome.message or "")] if outcome.error else []
     lines = [outcome.file, *(f"  {name:<11} {text}" for name, text in rows), ""]
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return printable("\n".join(lines))
 
 
 @commands.command()
@@ -130,9 +139,10 @@ def surveys(form: OutputFormat = Format.table) -> None:
 
 @commands.command()
 def drop(
-    survey: Annotated[str, typer.Option(help="The survey.")],
+    survey: Annotated[str, typer.Option(metavar="NAME", help="The survey.")],
     file: Annotated[
-        list[str] | None, typer.Option(help="Only this file, by its path or its name.")
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Only this file, by its path or its name."),
     ] = None,
     yes: Annotated[
         bool, typer.Option("--yes", help="Do not ask before dropping a survey.")
@@ -146,7 +156,7 @@ def drop(
             from silvadb.etl.points.drop import drop_file, path_in_ledger
 
             for path in dict.fromkeys([path_in_ledger(db, survey, name) for name in file]):
-                say(f"dropped {path}, with {drop_file(db, survey, path):,} points")
+                say(f"dropped {path}, with {counted(drop_file(db, survey, path), 'point')}")
             return
         if not yes and not sys.stdin.isatty():
             raise DataError(f"this would drop all of {survey!r}", "Add --yes to go ahead.")

@@ -57,26 +57,34 @@ class Loading:
 
 def load_options(
     crs: Annotated[
-        str | None, typer.Option(help="The CRS of files that state none: EPSG:2154, or local.")
+        str | None,
+        typer.Option(metavar="CRS", help="The CRS of files that state none: EPSG:2154, or local."),
     ] = None,
     override_crs: Annotated[
         bool, typer.Option("--override-crs", help="Use --crs even where a file states another.")
     ] = False,
-    to_crs: Annotated[str | None, typer.Option(help="The metric CRS of a new survey.")] = None,
-    z_unit: Annotated[str | None, typer.Option(help="The unit of Z: m, ft or us-ft.")] = None,
+    to_crs: Annotated[
+        str | None, typer.Option(metavar="CRS", help="The metric CRS of a new survey.")
+    ] = None,
+    z_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The unit of Z: m, ft or us-ft.")
+    ] = None,
     z_holds: Annotated[ZHolds, typer.Option(help="What Z is.")] = ZHolds.auto,
     date: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="When it was flown.")
+        datetime | None,
+        typer.Option(metavar="YYYY-MM-DD", formats=["%Y-%m-%d"], help="When it was flown."),
     ] = None,
     ground: Annotated[
         Ground, typer.Option(help="auto classifies the ground of files that have none.")
     ] = Ground.auto,
     noise: Annotated[Noise, typer.Option(help="Whether to mark isolated points.")] = Noise.mark,
     keep: Annotated[
-        list[str] | None, typer.Option(help="Also store: rgb, nir, extra, all, or names.")
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Also store: rgb, nir, extra, all, or names."),
     ] = None,
     pipeline: Annotated[
-        Path | None, typer.Option(help="PDAL readers and filters to run first, as JSON.")
+        Path | None,
+        typer.Option(metavar="FILE", help="PDAL readers and filters to run first, as JSON."),
     ] = None,
     min_age: Annotated[
         float, typer.Option(min=0, metavar="SECONDS", help="Leave newer files for the next run.")

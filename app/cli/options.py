@@ -11,7 +11,8 @@ import typer
 from silvadb.cli.output import Format
 
 Jobs = Annotated[
-    int | None, typer.Option(min=1, max=64, help="How many workers. Default: one per core.")
+    int | None,
+    typer.Option(min=1, max=64, metavar="N", help="How many workers. Default: one per core."),
 ]
 SchedulerAddress = Annotated[
     str | None,

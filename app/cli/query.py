@@ -16,7 +16,9 @@ commands = typer.Typer()
 
 @commands.command()
 def sql(
-    query: Annotated[str, typer.Argument(help="One or more statements, or - to read stdin.")],
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY", help="One or more statements, or - to read stdin.")
+    ],
     form: OutputFormat = Format.table,
 ) -> None:
     """Run SQL and print its rows."""
@@ -36,7 +38,10 @@ def sql(
 
 @commands.command()
 def run(
-    calls: Annotated[list[str], typer.Argument(help="Such as \"CALL silva.build_chm('demo')\".")],
+    calls: Annotated[
+        list[str],
+        typer.Argument(metavar="CALL...", help="Such as \"CALL silva.build_chm('demo')\"."),
+    ],
     jobs: Jobs = None,
     address: SchedulerAddress = None,
 ) -> None:
@@ -54,7 +59,7 @@ def run(
 
 @commands.command()
 def refresh(
-    survey: Annotated[str | None, typer.Option(help="Only this survey.")] = None,
+    survey: Annotated[str | None, typer.Option(metavar="NAME", help="Only this survey.")] = None,
     jobs: Jobs = None,
     address: SchedulerAddress = None,
 ) -> None:

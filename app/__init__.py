@@ -21,11 +21,14 @@ class SilvaError(Exception):
         return "\n".join(filter(None, [self.message, self.hint]))
 
 
-def connect(dsn: str | None = None, jobs: int | None = None) -> Connection:
+def connect(
+    dsn: str | None = None, jobs: int | None = None, scheduler: str | None = None
+) -> Connection:
     """Opens that server, the one in SILVA_DSN, or else the embedded one.
 
-    Loads and survey-wide procedures use `jobs` workers: by default one per core.
+    Loads and survey-wide procedures use `jobs` workers: by default one per core. With
+    `scheduler`, the address of a Dask cluster, they work there.
     """
     from silvadb.client.connection import Connection
 
-    return Connection(dsn, jobs)
+    return Connection(dsn, jobs, scheduler)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from silvadb import SilvaError
 from silvadb.cli.imports import field_options
+from silvadb.cli.load import NO_SURVEY
 from silvadb.cli.load_options import load_options
 from silvadb.cli.options import DEFAULT_OUT
 from silvadb.client import results
@@ -19,6 +21,7 @@ from silvadb.client.verbs import Verbs
 from silvadb.connection import open_database
 from silvadb.etl.export.layers import named_layer
 from silvadb.runner import default_jobs
+from silvadb.scheduler import open_scheduler
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -34,12 +37,17 @@ Files = File | Sequence[File]
 class Connection(Verbs):
     """Each call commits alone. Notes and warnings go to the logger `silvadb`."""
 
-    def __init__(self, dsn: str | None = None, jobs: int | None = None) -> None:
+    def __init__(
+        self, dsn: str | None = None, jobs: int | None = None, scheduler: str | None = None
+    ) -> None:
         if jobs is not None and jobs < 1:
             raise SilvaError(f"jobs is {jobs}", "Give 1 or more.")
-        with one_error():
-            self._db, self._jobs = open_database(dsn), jobs or default_jobs()
+        with one_error(), ExitStack() as opened:
+            self._scheduler = opened.enter_context(open_scheduler(scheduler))
+            self._db = opened.enter_context(open_database(dsn))
+            self._jobs = jobs or default_jobs(self._scheduler)
             self._routines = read_routines(self._db)
+            self._opened = opened.pop_all()
 
     def __enter__(self) -> Connection:
         return self
@@ -48,7 +56,7 @@ class Connection(Verbs):
         self.close()
 
     def close(self) -> None:
-        self._db.close()
+        self._opened.close()
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self._routines})
@@ -64,7 +72,7 @@ class Connection(Verbs):
     def _method(self, routine: Routine) -> Callable[..., Any]:
         @one_error()
         def method(*values: Any, **named: Any) -> Any:
-            return routine.call(self._db, self._jobs, *values, **named)
+            return routine.call(self._db, self._jobs, self._scheduler, *values, **named)
 
         method.__name__ = method.__qualname__ = routine.name
         method.__doc__ = routine.comment
@@ -89,22 +97,42 @@ class Connection(Verbs):
         return self.sql("SELECT * FROM silva_bi.surveys ORDER BY survey")
 
     @one_error()
-    def load(self, points: Files, survey: str, **options: Unpack[LoadKeywords]) -> DataFrame:
-        """Gives what became of each file. If any fails it raises, once the others are loaded."""
+    def load(
+        self,
+        points: Files,
+        survey: str | None = None,
+        *,
+        dry_run: bool = False,
+        **options: Unpack[LoadKeywords],
+    ) -> DataFrame:
+        """Gives what became of each file. If any fails it raises, once the others are loaded.
+
+        A dry run writes nothing and needs no survey. It gives each file's audit, faults included.
+        """
         from pandas import DataFrame
 
         from silvadb.etl.points.load import load_points
 
+        if survey is None and not dry_run:
+            raise SilvaError("no survey is named", "Name the survey to load into.")
         left = dict(options)
         loading = command_options(load_options, left)
         _refuse_unknown(left)
-        sources = loading.sources(paths(points))
-        report = load_points(self._db, sources, survey, loading.options, jobs=self._jobs)
-        if report.with_status("failed"):
+        report = load_points(
+            self._db,
+            loading.sources(paths(points)),
+            NO_SURVEY if survey is None else survey,
+            loading.options,
+            jobs=self._jobs,
+            dry_run=dry_run,
+            open_pool=self._scheduler.loaders if self._scheduler else None,
+        )
+        if report.with_status("failed") and not dry_run:
             report.require_complete()
         rows = [(each.file, each.status, each.points, each.message) for each in report.files]
         table = DataFrame(rows, columns=["file", "status", "points", "message"])
-        return table.astype({"points": "Int64"})
+        audits = DataFrame([each.audit or {} for each in report.files])
+        return table.astype({"points": "Int64"}).join(audits)
 
     @one_error()
     def import_all(
@@ -162,7 +190,14 @@ class Connection(Verbs):
         left = dict(options)
         loading = command_options(load_options, left)
         sheets = _read_sheets((plots, trees, stands), loading.options.crs, left)
-        job = Inventory(self._db, survey, cv_group, self._jobs, species=main_species)
+        job = Inventory(
+            self._db,
+            survey,
+            cv_group,
+            self._jobs,
+            scheduler=self._scheduler,
+            main_species=main_species,
+        )
         refusals = job.run(loading.sources(paths(points)), loading.options, sheets)
         self.report(survey, out)
         for refusal in refusals:
@@ -176,7 +211,7 @@ class Connection(Verbs):
         """Recomputes the stale results, and gives how many there were."""
         from silvadb.refresh import refresh_results
 
-        return refresh_results(self._db, survey, self._jobs)
+        return refresh_results(self._db, survey, self._jobs, scheduler=self._scheduler)
 
     @one_error()
     def drop_file(self, survey: str, file: File) -> int:

@@ -11,6 +11,7 @@ from silvadb.client import results
 from silvadb.client.arguments import sql_argument
 from silvadb.etl.export.layers import quoted
 from silvadb.runner import run_procedure
+from silvadb.scheduler import Scheduler
 from silvadb.schema.wire import WireDatabase
 
 CATALOGUE = """
@@ -53,7 +54,15 @@ class Routine:
             ]
         )
 
-    def call(self, db: WireDatabase, jobs: int | None, /, *values: Any, **named: Any) -> Any:
+    def call(
+        self,
+        db: WireDatabase,
+        jobs: int,
+        scheduler: Scheduler | None,
+        /,
+        *values: Any,
+        **named: Any,
+    ) -> Any:
         """An argument that is left out is left out of the SQL too. None is NULL."""
         try:
             given = self.signature.bind(*values, **named).arguments
@@ -70,7 +79,7 @@ class Routine:
                 slots.append(f"{quoted(name)} => ${len(parameters)}::{cast}")
         call = f"{quoted('silva', self.name)}({', '.join(slots)})"
         if self.gives == "procedure":
-            return run_procedure(db, f"CALL {call}", *parameters, jobs=jobs)
+            return run_procedure(db, f"CALL {call}", *parameters, jobs=jobs, scheduler=scheduler)
         if self.gives in ("rows", "shapes"):
             return results.frame(db, f"SELECT * FROM {call}", parameters)
         return results.value(db, self.gives, db.value(f"SELECT {call}", *parameters))

@@ -117,6 +117,8 @@ def test_null_keeps_whole_numbers_whole(client):
         (lambda db: db.read("bushes"), "no table named"),
         (lambda db: db.load("missing.laz", "x"), "missing.laz"),
         (lambda db: db.load("a.laz", "x", ground="maybe"), "auto, keep, classify"),
+        (lambda db: db.load("a.laz"), "no survey is named"),
+        (lambda db: silvadb.connect(scheduler="8786"), "not the address"),
         (lambda db: db.load("a.laz", "x", colour=1), "no option named colour"),
         (lambda db: db.import_plots("missing.csv", "x"), "missing.csv"),
         (lambda db: silvadb.connect("no dsn"), "not a connection string"),
@@ -130,6 +132,11 @@ def test_every_mistake_is_a_silva_error(client, call, told):
 
 def test_the_commands_take_their_options_as_keywords(client, tmp_path):
     points = write_las(tmp_path / "wood.las", crs=None, **woodland(30, 30))
+    (tmp_path / "cut.las").write_bytes(points.read_bytes()[:1000])
+    audit = client.load(tmp_path, crs=25832, dry_run=True)
+    assert audit.status.tolist() == ["failed", "loaded"]
+    assert (audit.points[1], audit.points_m2[1]) == (1800, pytest.approx(2, rel=0.1))
+    assert client.surveys().survey.tolist() == ["cones"]
     loaded = client.load(points, "wood", crs=25832, date="2020-05-01", noise="keep")
     assert loaded[["status", "points"]].values.tolist() == [["loaded", 1800]]
     (tmp_path / "plots.csv").write_text(f"name,x,y\np1,{EAST + 15},{NORTH + 15}\n")

@@ -8,6 +8,7 @@ import psycopg
 import pytest
 from psycopg.conninfo import make_conninfo
 
+import silvadb
 from silvadb import tasks
 from silvadb.analytics.simulation import stands
 from silvadb.etl.field.campaign import read_field_data, store_field_data
@@ -171,7 +172,7 @@ def test_a_load_stores_the_same_points_and_refresh_passes_on_warnings(
     assert "without return numbers" in notes.text
 
 
-def test_the_commands_inventory_and_run_take_a_scheduler(db, dask, tmp_path):
+def test_the_commands_and_the_client_take_a_scheduler(db, dask, tmp_path):
     def tasks_done():
         return dask.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
@@ -184,6 +185,11 @@ def test_the_commands_inventory_and_run_take_a_scheduler(db, dask, tmp_path):
         assert tasks_done() >= before + 2
     made = db.value("SELECT array_agg(product) FROM silva.current_runs WHERE survey = 'wood'")
     assert {"chm", "trees", "map", "dtm", "dsm"} <= set(made)
+    with silvadb.connect(db.dsn, scheduler=dask.address) as client:
+        for work in (lambda: client.load(tile, "copy"), lambda: client.build_chm("copy")):
+            before = tasks_done()
+            work()
+            assert tasks_done() > before
 
 
 def test_a_file_that_the_workers_cannot_see_fails(db, scheduler, tmp_path, monkeypatch):

@@ -30,18 +30,20 @@ RETURN ST_MakeEnvelope(
     (cell_column + 1) * round(cell_m * 1000) / 1000, -cell_row * round(cell_m * 1000) / 1000, srid);
 COMMENT ON FUNCTION silva._cell IS 'The square of a cell of the global grid.';
 
--- OFFSET 0 has a run's summary parsed once, and not for each of its cells.
+-- MATERIALIZED has a run's summary parsed once, and not for each of its cells.
 CREATE OR REPLACE VIEW silva._metric_runs AS
-SELECT run_id, survey, srid, label, stale, parameters->>'campaign' AS campaign,
-       (summary->>'cell_m')::float8 AS cell_m,
-       parameters->>'filter' AS point_filter, parameters->>'settings' AS metric_settings,
-       ARRAY(SELECT jsonb_array_elements_text(summary->'metrics')) AS metrics,
-       ARRAY(SELECT jsonb_array_elements_text(summary->'additive')) AS additive,
-       row_number() OVER (
-           PARTITION BY survey_id, product, parameters->>'campaign'
-           ORDER BY label = coalesce(parameters->>'campaign', '') DESC, run_id DESC) = 1 AS is_main
-FROM silva.current_runs JOIN silva.surveys USING (survey_id)
-WHERE product IN ('metrics', 'plot_metrics') OFFSET 0;
+WITH found AS MATERIALIZED (
+    SELECT run_id, survey, srid, label, stale, parameters->>'campaign' AS campaign,
+           (summary->>'cell_m')::float8 AS cell_m,
+           parameters->>'filter' AS point_filter, parameters->>'settings' AS metric_settings,
+           ARRAY(SELECT jsonb_array_elements_text(summary->'metrics')) AS metrics,
+           ARRAY(SELECT jsonb_array_elements_text(summary->'additive')) AS additive,
+           row_number() OVER (
+               PARTITION BY survey_id, product, parameters->>'campaign'
+               ORDER BY label = coalesce(parameters->>'campaign', '') DESC, run_id DESC) = 1 AS is_main
+    FROM silva.current_runs JOIN silva.surveys USING (survey_id)
+    WHERE product IN ('metrics', 'plot_metrics'))
+SELECT * FROM found;
 COMMENT ON VIEW silva._metric_runs IS 'The current runs of metrics, for the views of their results.';
 CALL silva._describe('silva._metric_runs',
     'campaign', 'The campaign that the plots belong to.',

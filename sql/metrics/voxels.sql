@@ -37,16 +37,16 @@ COMMENT ON PROCEDURE silva.build_voxels IS
 'Stores silva.voxels for a whole survey in silva.stored_voxels, in place of those with the same label.';
 
 CREATE OR REPLACE VIEW silva.stored_voxels AS
+WITH runs AS MATERIALIZED (
+    SELECT run_id, survey, srid, label, stale,
+           round((parameters->>'size_m')::float8 * 1000) AS size_mm,
+           round((parameters->>'layer_m')::float8 * 1000) AS layer_mm
+    FROM silva.current_runs JOIN silva.surveys USING (survey_id) WHERE product = 'voxels')
 SELECT survey, label, (cell_column + 0.5) * size_mm / 1000 AS x, -(cell_row + 0.5) * size_mm / 1000 AS y,
        layer, (layer - 1) * layer_mm / 1000 AS bottom_m, layer * layer_mm / 1000 AS top_m,
        points, first_returns, median_intensity, coverage,
        silva._cell(cell_column, cell_row, size_mm / 1000, srid) AS geom, stale, run_id
-FROM silva.voxel_counts JOIN (
-    SELECT run_id, survey, srid, label, stale,
-           round((parameters->>'size_m')::float8 * 1000) AS size_mm,
-           round((parameters->>'layer_m')::float8 * 1000) AS layer_mm
-    FROM silva.current_runs JOIN silva.surveys USING (survey_id) WHERE product = 'voxels' OFFSET 0
-) runs USING (run_id);
+FROM silva.voxel_counts JOIN runs USING (run_id);
 COMMENT ON VIEW silva.stored_voxels IS 'One row per voxel that holds a point, of each current result.';
 CALL silva._describe('silva.stored_voxels',
     'bottom_m', 'The height of its floor, which it includes.',

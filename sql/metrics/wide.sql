@@ -16,15 +16,15 @@ BEGIN
           AND starts_with(col_description(attrelid, attnum), marker)
     ) installed USING (metric);
     EXECUTE format(
-        'CREATE OR REPLACE VIEW %s AS SELECT %s, stale, point_filter, metric_settings, %s
-         FROM %s JOIN (
+        'CREATE OR REPLACE VIEW %s AS WITH runs AS MATERIALIZED (
              SELECT *, ARRAY(SELECT coalesce(array_position(metrics, name), 0)
                              FROM unnest(%L::text[]) name) AS places
-             FROM silva._metric_runs WHERE is_main OFFSET 0) runs USING (run_id)',
-        view_name, leading_columns,
+             FROM silva._metric_runs WHERE is_main)
+         SELECT %s, stale, point_filter, metric_settings, %s FROM %s JOIN runs USING (run_id)',
+        view_name, names, leading_columns,
         (SELECT string_agg(format('metric_values[places[%s]] AS %I', i, names[i]), ', ' ORDER BY i)
          FROM generate_subscripts(names, 1) i),
-        stored, names);
+        stored);
     FOR i IN 1 .. cardinality(names) LOOP
         EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', view_name, names[i], comments[i]);
     END LOOP;

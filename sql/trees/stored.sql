@@ -38,10 +38,12 @@ REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION silva._stan
 CREATE OR REPLACE TRIGGER revise_stands_on_delete AFTER DELETE ON silva.stands
 REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION silva._stands_changed();
 
--- OFFSET 0 has a run's parameters parsed once, and not for each of its trees.
+-- MATERIALIZED has a run's parameters parsed once, and not for each of its trees.
 CREATE OR REPLACE VIEW silva._tree_runs AS
-SELECT run_id, survey, label, parameters->'method'->>'name' AS method, stale
-FROM silva.current_runs WHERE product = 'trees' OFFSET 0;
+WITH found AS MATERIALIZED (
+    SELECT run_id, survey, label, parameters->'method'->>'name' AS method, stale
+    FROM silva.current_runs WHERE product = 'trees')
+SELECT * FROM found;
 COMMENT ON VIEW silva._tree_runs IS 'The current runs of trees, for the views of their results.';
 COMMENT ON COLUMN silva._tree_runs.method IS 'The method that found it; the run has its parameters.';
 CALL silva._inherit_comments('silva._tree_runs', 'silva.current_runs');

@@ -124,6 +124,7 @@ def test_estimates_do_not_outlive_the_plots_that_they_came_from(cluster, tmp_pat
         assert (refused, stand["basal_area_m2_ha"], stand["stems_ha_se"]) == (2, None, None)
         assert stand["stems"] == pytest.approx(rows_in(db, "trees", "wood"))
         assert rows_in(db, "models", "wood") == rows_in(db, "plot_estimates", "wood") == 0
+        db.rows("CALL silva.refresh()")
         assert db.rows("SELECT product, label FROM silva.current_runs WHERE stale") == []
     assert "the earlier estimates of basal_area_m2_ha are dropped" in notes.text
     assert "green volume is by convex hull" in notes.text

@@ -11,7 +11,8 @@ from silvadb.server.release import part_files
 HEAD = """# SQL reference
 
 Generated from the database's comments by `scripts/sql_reference.py`. In psql, `\\df+ silva.NAME` and
-`\\d+ silva_bi.NAME` show the same. Tables, and names that start with `_`, are internal.
+`\\d+ silva_bi.NAME` show the same. Names that start with `_` are internal, as are the tables
+that the manual does not name.
 """
 SUBJECTS = {
     "points": "Areas and points",

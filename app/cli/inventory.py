@@ -31,7 +31,7 @@ NEXT_QUERIES = (
 @with_load_options
 def inventory(
     points: Annotated[
-        list[str], typer.Argument(metavar="POINTS...", help="Point files, folders or globs.")
+        list[str], typer.Argument(metavar="POINTS", help="Point files, folders or globs.")
     ],
     survey: Annotated[
         str, typer.Option(metavar="NAME", help="The survey, and its campaign of field data.")

@@ -29,9 +29,7 @@ NO_SURVEY = "(no survey)"  # what a dry run audits against, unless one is named
 def load(
     points: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="POINTS...", help="Files, folders or globs: LAS, LAZ, COPC or text."
-        ),
+        typer.Argument(metavar="POINTS", help="Files, folders or globs: LAS, LAZ, COPC or text."),
     ] = None,
     survey: Annotated[
         str | None, typer.Option(metavar="NAME", help="The survey. Made if it is new.")

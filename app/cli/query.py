@@ -40,7 +40,7 @@ def sql(
 def run(
     calls: Annotated[
         list[str],
-        typer.Argument(metavar="CALL...", help="Such as \"CALL silva.build_chm('demo')\"."),
+        typer.Argument(metavar="CALL", help="Such as \"CALL silva.build_chm('demo')\"."),
     ],
     jobs: Jobs = None,
     address: SchedulerAddress = None,

@@ -132,8 +132,8 @@ def test_a_view_without_rows_gives_an_empty_layer(db, tmp_path, suffix):
 
 def test_the_ending_decides_between_a_view_and_a_raster_of_one_name(db, tmp_path):
     db.rows("CREATE VIEW silva_bi.chm AS SELECT 'coded' AS later_survey UNION SELECT 'local'")
-    assert Export(db, "chm", "coded").write(tmp_path / "a.csv") == (1, "rows")
-    assert Export(db, "chm", "coded").write(tmp_path / "a.tif")[1] == "cells"
+    assert Export(db, "chm", "coded").write(tmp_path / "a.csv") == (1, "row")
+    assert Export(db, "chm", "coded").write(tmp_path / "a.tif")[1] == "cell"
     db.rows("DROP VIEW silva_bi.chm")
 
 

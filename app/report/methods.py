@@ -36,10 +36,7 @@ ESTIMATORS = {
     "uncalibrated": "An uncalibrated figure is a sum over the detected trees, with no correction "
     "for those that are hidden.",
 }
-UNCALIBRATED_BIOMASS = (
-    "Each detected tree was weighed from its size in the scan, as the note under the stand table "
-    "says. A general equation can be out by a factor of two."
-)
+TREE_SUM = "Each detected tree was weighed from its size in the scan: see the stand table's notes."
 CHANGE = (
     "The surveys were compared only on the ground that both cover, and as if both had the pulses of "
     "the sparser. Tops that lie together at both dates are one tree, which has grown if its later "
@@ -100,7 +97,7 @@ def _steps(subject: Subject) -> Iterator[tuple[str, str]]:
         yield (
             "Biomass",
             f"Biomass is dry mass above ground, in tonnes, and carbon is {share:g} of it. "
-            + (_allometry(subject, fitted[0]["campaign"]) if fitted else UNCALIBRATED_BIOMASS),
+            + (_allometry(subject, fitted[0]["campaign"]) if fitted else TREE_SUM),
         )
     if subject.comparisons:
         plans = [plan for run in subject.comparisons for plan in run.summary["targets"].values()]

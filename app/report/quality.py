@@ -51,6 +51,17 @@ def cautions(subject: Subject) -> list[str]:
     return found
 
 
+def sparse_crowns(subject: Subject) -> str | None:
+    """The warning that belongs with any green volume, if one does."""
+    query = """SELECT sum(sparse_trees)::float8 / nullif(sum(trees), 0) AS share
+               FROM silva_bi.green_volume WHERE survey = $1::text"""
+    if (share := subject.rows(query)[0]["share"] or 0) <= TOLERATED_SPARSE_SHARE:
+        return None
+    return (
+        f"Crown volume is too small: {share:.0%} of the crowns have too few points to measure it."
+    )
+
+
 def quality_section(subject: Subject) -> Markup:
     notes = [(True, text) for text in cautions(subject)]
     for source in (_of_survey, _of_models, _of_field_trees, _of_detected_trees, _of_files):
@@ -105,7 +116,7 @@ def _of_models(subject: Subject) -> Iterator[Note]:
             left_out = counted(row["count"], model["level"])
             about[f"{left_out} took no part in the fit: {row['note']}"].append(title)
     for note, titles in about.items():
-        yield False, sentence(f"{', '.join(titles)}: {note}")
+        yield False, sentence(f"{listed(titles)}: {note}")
     for row in subject.rows(
         """SELECT target, sum(extrapolated_share * area_ha) / sum(area_ha) AS share
            FROM silva.stand_estimates WHERE survey = $1::text AND area_ha > 0
@@ -137,14 +148,14 @@ def _of_field_trees(subject: Subject) -> Iterator[Note]:
 
 
 def _of_detected_trees(subject: Subject) -> Iterator[Note]:
-    share = subject.rows(
-        """SELECT sum(sparse_trees)::float8 / nullif(sum(trees), 0) AS share
-           FROM silva_bi.green_volume WHERE survey = $1::text"""
-    )[0]["share"]
-    if share and share > TOLERATED_SPARSE_SHARE:
+    if warning := sparse_crowns(subject):
+        yield True, warning
+    run = subject.maps.get("agb_mg_ha")
+    if run and "mean of broadleaf and conifer" in (run.summary["note"] or ""):
         yield (
             True,
-            f"Crown volume is too small: {share:.0%} of the crowns have too few points to measure it.",
+            "The trees' species is not known. Biomass is the mean of an equation for broadleaves "
+            "and one for conifers, which can differ twofold or more.",
         )
 
 

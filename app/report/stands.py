@@ -6,6 +6,7 @@ from markupsafe import Markup
 
 from silvadb.report.estimates import MOST_STANDS, Estimates, Stand
 from silvadb.report.markup import NONE, joined, remark, section, table, tag
+from silvadb.report.quality import sparse_crowns
 from silvadb.report.subject import Subject, stand_name
 from silvadb.report.words import natural, number
 
@@ -65,6 +66,7 @@ def _canopy(subject: Subject) -> Markup:
     words = "These are measured from above, where small trees under the canopy do not show."
     if "green_m3_ha" in shown:
         words += " Crown volume, or green volume, is the space that the crowns take up: not timber."
+        words += f" {warning}" if (warning := sparse_crowns(subject)) else ""
     if len(rows) == MOST_STANDS:
         words += f" Only the {MOST_STANDS:,} stands with most trees are listed."
     heads = [("Stand", ""), *(column[:2] for column in shown.values())]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from markupsafe import Markup
 
+from silvadb.etl.field.remarks import counted
 from silvadb.report.charts import Chart, bar
 from silvadb.report.markup import NONE, joined, remark, section, table, tag
 from silvadb.report.scales import ticks
 from silvadb.report.subject import Subject
-from silvadb.report.words import counted, decimals_for, number, quantity, significant
+from silvadb.report.words import decimals_for, number, quantity, significant
 from silvadb.schema.database import Row
 
 MOST_DOTS = 1500

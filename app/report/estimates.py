@@ -10,11 +10,11 @@ from typing import Any
 
 from markupsafe import Markup
 
+from silvadb.etl.field.remarks import counted
 from silvadb.report.markup import card, joined, remark, table, tag
 from silvadb.report.subject import Subject, stand_name
 from silvadb.report.words import (
     MISSING,
-    counted,
     decimals_for,
     natural,
     number,

@@ -10,9 +10,10 @@ from pathlib import PurePath
 from markupsafe import Markup
 
 from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE
+from silvadb.etl.field.remarks import counted
 from silvadb.report.markup import section, tag
 from silvadb.report.subject import Subject
-from silvadb.report.words import counted, listed, number, quantity, sentence
+from silvadb.report.words import listed, number, quantity, sentence
 
 MOST_NOTES = 40
 SPARSE_POINTS_M2 = 4

@@ -6,11 +6,12 @@ from collections import defaultdict
 
 from markupsafe import Markup
 
+from silvadb.etl.field.remarks import counted
 from silvadb.report.charts import Chart, bar
 from silvadb.report.markup import NONE, remark, section, table, tag
 from silvadb.report.scales import ticks
 from silvadb.report.subject import Subject
-from silvadb.report.words import MISSING, counted, number, significant
+from silvadb.report.words import MISSING, number, significant
 from silvadb.schema.database import Row
 from silvadb.sql.runs.runs import Run
 

@@ -43,10 +43,6 @@ def significant(value: float | None) -> str:
     return number(value, decimals_for(value))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def sentence(text: str) -> str:
     """Its first letter is left alone unless it starts a plain word, since it may start a name."""
     word = text.partition(" ")[0]

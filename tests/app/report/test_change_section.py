@@ -8,11 +8,10 @@ import pytest
 from silvadb.analytics.simulation.stands import EAST, NORTH
 from silvadb.report import overlays
 from silvadb.report.page import write_report
-from silvadb.schema.wire import WireDatabase
-from silvadb.server.logins import set_login
 from support.browser import measured, needs_browser
 from support.clouds import load_cloud, woodland
 from support.reports import ODD, assert_sound, first_image, numbers_in
+from support.server import connected_as
 from support.two_dates import FIELDS, box
 
 FLOWN, CLEAR_CUT, SMALL_CUT = box(0, 0, 140, 60), box(10, 20, 55, 55), box(70, 5, 82, 17)
@@ -48,8 +47,7 @@ def line_of(table, stand_id):
 
 @needs_browser
 def test_an_analysts_report_shows_the_change_that_the_views_hold(compared, tmp_path):
-    set_login(compared, "reporter", "silva_analyst", "unused on the socket")
-    with WireDatabase(f"{compared.dsn}&user=reporter") as analyst:
+    with connected_as(compared, "analyst") as analyst:
         page = measured(write_report(analyst, ODD, tmp_path), width=400)
     assert_sound(page)
     figure = page["maps"][-1]

@@ -27,21 +27,43 @@ RETURN CASE
 END;
 COMMENT ON FUNCTION silva._field_geometry IS 'Field geometry in a CRS. SRID 0 is taken as it is.';
 
-CREATE OR REPLACE FUNCTION silva.campaign_plots(campaign text, survey text DEFAULT NULL)
+CREATE OR REPLACE FUNCTION silva._plot_centres(campaign text, survey text)
 RETURNS TABLE (
-    plot_id text, x float8, y float8, radius_m float8, area_m2 float8, attributes jsonb, geom geometry
+    plot_id text, x float8, y float8, radius_m float8, area_m2 float8, attributes jsonb, placed geometry
 ) LANGUAGE plpgsql STABLE ROWS 100 AS $$
 DECLARE
     id integer := (silva._campaign(campaign)).campaign_id;
     srid integer := (silva._survey(coalesce(survey, campaign))).srid;
 BEGIN
     RETURN QUERY
-    SELECT p.plot_id, ST_X(centre), ST_Y(centre), p.radius_m, p.area_m2, p.attributes,
-           CASE WHEN p.radius_m IS NULL THEN silva._area(placed, srid)
-                ELSE ST_SetSRID(silva.circle(ST_X(centre), ST_Y(centre), p.radius_m), srid) END
-    FROM silva.plots p, silva._field_geometry(p.geom, srid) placed, ST_Centroid(placed) centre
-    WHERE campaign_id = id ORDER BY p.plot_id COLLATE "C";
+    SELECT p.plot_id, ST_X(centre), ST_Y(centre), p.radius_m, p.area_m2, p.attributes, moved
+    FROM silva.plots p, silva._field_geometry(p.geom, srid) moved, ST_Centroid(moved) centre
+    WHERE campaign_id = id;
 END $$;
+COMMENT ON FUNCTION silva._plot_centres IS
+'A campaign''s plots in the CRS of a survey. A round one is still a point: its outline is slow to make.';
+
+CREATE OR REPLACE FUNCTION silva._campaign_plots(campaign text, survey text, west float8, east float8)
+RETURNS TABLE (
+    plot_id text, x float8, y float8, radius_m float8, area_m2 float8, attributes jsonb, geom geometry
+) LANGUAGE plpgsql STABLE ROWS 100 AS $$ BEGIN
+    RETURN QUERY
+    SELECT p.plot_id, p.x, p.y, p.radius_m, p.area_m2, p.attributes,
+           CASE WHEN p.radius_m IS NULL THEN silva._area(placed, ST_SRID(placed))
+                ELSE ST_SetSRID(silva.circle(p.x, p.y, p.radius_m), ST_SRID(placed)) END
+    FROM silva._plot_centres(campaign, survey) p
+    WHERE (p.x >= west AND p.x < east) IS NOT false ORDER BY p.plot_id COLLATE "C";
+END $$;
+COMMENT ON FUNCTION silva._campaign_plots IS
+'silva.campaign_plots whose centre is in a strip, which owns its west edge. NULL is no edge.';
+
+CREATE OR REPLACE FUNCTION silva.campaign_plots(campaign text, survey text DEFAULT NULL)
+RETURNS TABLE (
+    plot_id text, x float8, y float8, radius_m float8, area_m2 float8, attributes jsonb, geom geometry
+) STABLE ROWS 100
+BEGIN ATOMIC
+    SELECT * FROM silva._campaign_plots(campaign, survey, NULL, NULL);
+END;
 COMMENT ON FUNCTION silva.campaign_plots IS
 'A campaign''s plots as polygons in the CRS of a survey, by default the one named like the campaign.';
 

@@ -29,7 +29,7 @@ class PlotMetrics(Product):
         campaign_id = db.value("SELECT campaign_id FROM silva._campaign($1::text)", campaign)
         run.depends_on(db, f"campaign:{campaign_id}")
         note_names(db, run, request_from(run.parameters))
-        query = "SELECT x FROM silva.campaign_plots($1::text, $2::text) ORDER BY x"
+        query = "SELECT x FROM silva._plot_centres($1::text, $2::text) ORDER BY x"
         x = [plot["x"] for plot in db.rows(query, campaign, run.survey.name)]
         if not x:
             db.warn(f"campaign {campaign} has no plots, so it has no plot metrics")
@@ -40,8 +40,7 @@ class PlotMetrics(Product):
         request = request_from(run.parameters)
         plots = db.rows(
             """SELECT plot_id, area_m2, geom::text, ST_AsBinary(ST_Point(x, y)) AS centre
-               FROM silva.campaign_plots($1::text, $2::text)
-               WHERE x >= $3::float8 AND x < $4::float8""",
+               FROM silva._campaign_plots($1::text, $2::text, $3::float8, $4::float8)""",
             *(run.parameters["campaign"], run.survey.name, tile.xmin, tile.xmax),
         )
         table = measure_polygons(db, run.survey, [plot["geom"] for plot in plots], request)

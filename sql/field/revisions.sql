@@ -70,3 +70,35 @@ CREATE OR REPLACE TRIGGER note_use BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE
 FOR EACH STATEMENT EXECUTE FUNCTION silva._allometry_changed();
 CREATE OR REPLACE TRIGGER revise AFTER INSERT OR UPDATE OR DELETE OR TRUNCATE ON silva.taxa
 FOR EACH STATEMENT EXECUTE FUNCTION silva._allometry_changed();
+
+-- Trees outlive a change of plots or allometry, so stands have a revision of their own. It goes by
+-- the campaign's name, which a run can depend on before the campaign exists.
+CREATE OR REPLACE FUNCTION silva._stands_changed() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    IF TG_TABLE_NAME = 'campaigns' THEN
+        IF EXISTS (SELECT FROM silva.stands WHERE campaign_id = OLD.campaign_id) THEN
+            PERFORM silva._touch('stands:' || name) FROM unnest(ARRAY[OLD.name, NEW.name]) name
+            WHERE name IS NOT NULL AND OLD.name IS DISTINCT FROM NEW.name;
+        END IF;
+        RETURN coalesce(NEW, OLD);
+    END IF;
+    PERFORM silva._touch('stands:' || name) FROM silva.campaigns
+    WHERE campaign_id IN (SELECT campaign_id FROM changed);
+    IF TG_OP = 'UPDATE' THEN
+        PERFORM silva._touch('stands:' || name) FROM silva.campaigns
+        WHERE campaign_id IN (SELECT campaign_id FROM earlier);
+    END IF;
+    RETURN NULL;
+END $$;
+COMMENT ON FUNCTION silva._stands_changed IS 'Gives the stands of a campaign a new revision.';
+
+CREATE OR REPLACE TRIGGER revise_stands BEFORE UPDATE OR DELETE ON silva.campaigns
+FOR EACH ROW EXECUTE FUNCTION silva._stands_changed();
+CREATE OR REPLACE TRIGGER revise_stands_on_insert AFTER INSERT ON silva.stands
+REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION silva._stands_changed();
+CREATE OR REPLACE TRIGGER revise_stands_on_update AFTER UPDATE ON silva.stands
+REFERENCING NEW TABLE AS changed OLD TABLE AS earlier
+FOR EACH STATEMENT EXECUTE FUNCTION silva._stands_changed();
+CREATE OR REPLACE TRIGGER revise_stands_on_delete AFTER DELETE ON silva.stands
+REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION silva._stands_changed();

@@ -6,7 +6,7 @@ RETURN jsonb_build_object('name', 'point_filter', 'returns', "returns", 'classes
                           'min_height_m', min_height_m, 'max_height_m', max_height_m);
 COMMENT ON FUNCTION silva.point_filter IS
 'Which points metrics describe. returns is all, first, first_and_second, last or single; classes are
-LAS classes; both height limits are included. Sets about terrain and trees use every point.';
+LAS classes; both height limits are included. The sets terrain, trees and structure use every point.';
 
 CREATE OR REPLACE FUNCTION silva.metric_settings(
     canopy_height_m float8 DEFAULT 2, kim_layer_m float8 DEFAULT 10, kim_layers integer DEFAULT 8,
@@ -71,19 +71,3 @@ CALL silva._describe('silva.metric_registry',
     'depends_on_intensity_scale', 'Whether it changes with the sensor''s scale of intensity.',
     'needs_returns', 'Whether it is NULL for points without return numbers.',
     'ordinal', 'Its place in results.');
-
-CREATE OR REPLACE FUNCTION silva._covered_parts(of_survey integer, area geometry)
-RETURNS SETOF geometry LANGUAGE plpgsql STABLE AS $$ BEGIN
-    IF area IS NULL THEN
-        RETURN QUERY SELECT geom FROM silva.footprints WHERE survey_id = of_survey
-                     ORDER BY block_x, block_y;
-        RETURN;
-    END IF;
-    area := silva._area(area, (SELECT srid FROM silva.surveys WHERE survey_id = of_survey));
-    RETURN QUERY
-    SELECT CASE WHEN ST_Covers(geom, area) THEN area
-                ELSE ST_CollectionExtract(ST_Intersection(geom, area), 3) END
-    FROM silva.footprints WHERE survey_id = of_survey AND geom && area ORDER BY block_x, block_y;
-END $$;
-COMMENT ON FUNCTION silva._covered_parts IS
-'The parts of an area argument where a survey has data, in its CRS. They do not overlap.';

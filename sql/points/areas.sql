@@ -54,3 +54,19 @@ CREATE OR REPLACE FUNCTION silva._wgs84(geom geometry) RETURNS geometry
 IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN ST_SRID(geom) <> 0 THEN ST_Transform(geom, 4326) END;
 COMMENT ON FUNCTION silva._wgs84 IS 'A geometry in WGS 84, or NULL if its coordinates are local.';
+
+CREATE OR REPLACE FUNCTION silva._covered_parts(of_survey integer, area geometry)
+RETURNS SETOF geometry LANGUAGE plpgsql STABLE AS $$ BEGIN
+    IF area IS NULL THEN
+        RETURN QUERY SELECT geom FROM silva.footprints WHERE survey_id = of_survey
+                     ORDER BY block_x, block_y;
+        RETURN;
+    END IF;
+    area := silva._area(area, (SELECT srid FROM silva.surveys WHERE survey_id = of_survey));
+    RETURN QUERY
+    SELECT CASE WHEN ST_Covers(geom, area) THEN area
+                ELSE ST_CollectionExtract(ST_Intersection(geom, area), 3) END
+    FROM silva.footprints WHERE survey_id = of_survey AND geom && area ORDER BY block_x, block_y;
+END $$;
+COMMENT ON FUNCTION silva._covered_parts IS
+'The parts of an area argument where a survey has data, in its CRS. They do not overlap.';

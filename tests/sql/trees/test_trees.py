@@ -94,6 +94,12 @@ def test_the_bi_view_shows_one_result_with_its_stands(db, cloud):
     ]
     db.rows("UPDATE silva.campaigns SET carbon_fraction = 0.5")
     assert not any(row["stale"] for row in db.rows(query))
+    with db.connection.transaction(force_rollback=True):
+        db.rows(
+            """WITH other AS (INSERT INTO silva.campaigns (name) VALUES ('other') RETURNING campaign_id)
+               UPDATE silva.stands SET campaign_id = other.campaign_id FROM other"""
+        )
+        assert all(row["stale"] for row in db.rows(query)), "its stands moved to another campaign"
     db.rows("CALL silva.drop_campaign('cones')")
     assert all(row["stale"] for row in db.rows(query))
 

@@ -93,3 +93,5 @@ def _work(db: WireDatabase, run_id: int, tiles: list[int], jobs: int, progress: 
             pool.shutdown()
             db.close_companions()
             raise
+    for companion in workers[1:]:
+        companion.rows("CALL silva._rest()")

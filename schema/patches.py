@@ -118,20 +118,24 @@ def _decoded(
     classes: Sequence[int] | None,
     everything: bool,
 ) -> dict[str, Array]:
-    whole = {name: batch.column(name) for name in ("x", "y", "classification")}
     wanted_class = np.full(256, classes is None)
     wanted_class[list(classes or ())] = True
     wanted_class[list(NOISE_CLASSES)] &= everything
-    wanted = select(whole["x"], whole["y"]) & wanted_class.take(whole["classification"])
+    found = {"classification": batch.column("classification")}
+    wanted = wanted_class.take(found["classification"])
     if not everything:
         wanted &= batch.column("withheld") == 0
-        if "height" in names:
-            whole["height"] = batch.column("height")
-            wanted &= ~np.isnan(whole["height"])
-    if wanted.all():
-        return {name: whole[name] if name in whole else batch.column(name) for name in names}
-    keep = np.flatnonzero(wanted)
-    return {
-        name: whole[name].take(keep) if name in whole else batch.column(name, keep)
-        for name in names
-    }
+    keep = None
+    if classes is not None:
+        keep = np.flatnonzero(wanted)
+        found, wanted = {"classification": found["classification"].take(keep)}, wanted.take(keep)
+    found |= {axis: batch.column(axis, keep) for axis in "xy"}
+    wanted &= select(found["x"], found["y"])
+    if "height" in names and not everything:
+        found["height"] = batch.column("height", keep)
+        wanted &= ~np.isnan(found["height"])
+    if not wanted.all():
+        picked = np.flatnonzero(wanted)
+        found = {name: found[name].take(picked) for name in names if name in found}
+        keep = picked if keep is None else keep.take(picked)
+    return {name: found[name] if name in found else batch.column(name, keep) for name in names}

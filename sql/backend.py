@@ -9,6 +9,7 @@ import sys
 from typing import Any
 
 from silvadb.analytics.errors import InputError
+from silvadb.analytics.heap import keep_freed_memory, return_freed_memory
 from silvadb.analytics.kernel_cache import skip_compiler_for_cached_kernels
 from silvadb.schema.database import Database, Row
 from silvadb.schema.errors import DataError
@@ -18,6 +19,8 @@ from silvadb.sql.points.limits import limit_of
 
 PARAMETER = re.compile(r"\$(\d+)::([\w.]+(?:\[\])?)")
 MAX_PLANS = 200
+# Another tile follows, or else the client calls silva._rest.
+ONE_TILE = "runs.engine.work"
 OUT_OF_MEMORY = (
     "this needs more memory than silva.max_memory_mb allows, or than the server has",
     "Use a smaller area or tile_m, coarser settings, or the survey-wide procedure silva.build_... "
@@ -58,6 +61,7 @@ class Backend:
         # Imports and result rows make many objects and few cycles, so collecting often is waste.
         gc.set_threshold(100_000)
         skip_compiler_for_cached_kernels()
+        keep_freed_memory()
         self._db = ServerDatabase(plpy)
         self._spi_error = plpy.SPIError
         # PL/Python starts a message with the name of the exception's class.
@@ -79,9 +83,16 @@ class Backend:
                 raise
             message, sqlstate = str(error).removeprefix("silvadb: "), error.sqlstate
             hint = error.spidata[2]
+        finally:
+            if body != ONE_TILE:
+                return_freed_memory()
         refusal = self._refusal(message)
         refusal.hint, refusal.sqlstate = hint or None, sqlstate
         raise refusal
+
+
+def rest(_: Database) -> None:
+    """Like any call, it ends by returning freed memory."""
 
 
 def libraries(_: Database) -> str:

@@ -208,13 +208,26 @@ def _first_starts(xy: Ints, corners: Indices, starts: Indices, shift: int) -> No
             starts[y >> shift, x >> shift] = t
 
 
-@njit("void(int32[:, ::1], boolean[::1], boolean[::1])", cache=True, nogil=True)
-def _mark_rim(corners: Indices, kept: Mask, rim: Mask) -> None:
-    """Marks the corners of each triangle that has some kept, and some not."""
+@njit(
+    "boolean[::1](int64[:, ::1], int32[:, ::1], int32[::1], int64, int64, int64, int64)",
+    cache=True,
+    nogil=True,
+)
+def _rim(
+    xy: Ints, corners: Indices, also: Indices, west: int, south: int, east: int, north: int
+) -> Mask:
+    """Of the vertices inside the bounds, those joined to one outside, and those in `also`."""
+    # The last stands for the vertex at infinity.
+    inside, rim = np.ones(len(xy) + 1, np.bool_), np.zeros(len(xy) + 1, np.bool_)
+    for v in range(len(xy)):
+        inside[v] = (west < xy[v, 0]) & (xy[v, 0] < east) & (south < xy[v, 1]) & (xy[v, 1] < north)
     for t in range(len(corners)):
         a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
-        if kept[a] != kept[b] or kept[b] != kept[c]:
-            rim[a] = rim[b] = rim[c] = True
+        if inside[a] != inside[b] or inside[b] != inside[c]:
+            rim[a], rim[b], rim[c] = inside[a], inside[b], inside[c]
+    for v in also:
+        rim[v] = inside[v]
+    return rim[:-1]
 
 
 @_inlined
@@ -335,17 +348,13 @@ class Tin:
         Taking points away changes just their own triangles, and their neighbours fill the hole.
         """
         (west, east), (south, north) = self._local(*np.reshape(box.bounds, (2, 2)).T)
-        across, up = self.xy.T
-        # The last stands for the vertex at infinity.
-        kept = np.r_[(across > west) & (across < east) & (up > south) & (up < north), True]
         found = self._find(*self._local(x, y))
         found = found[found >= 0]
-        if kept[self.corners[found]].all():
+        across, up = self.xy[self.corners[found].ravel()].T
+        if np.all((across > west) & (across < east) & (up > south) & (up < north)):
             return self
-        needed = np.zeros(len(kept), np.bool_)
-        _mark_rim(self.corners, kept, needed)
-        needed[self.corners[self.twins[found] >> 2]] = True
-        which = np.flatnonzero((needed & kept)[:-1])
+        beside = self.corners[self.twins[found] >> 2].ravel()
+        which = np.flatnonzero(_rim(self.xy, self.corners, beside, west, south, east, north))
         return Tin.of(*((self.xy[which] + self.origin) / 1000).T, self.values[which] / 1000)
 
     def _local(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:

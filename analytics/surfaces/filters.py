@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import njit
 
 from silvadb.analytics.arrays import Floats
 from silvadb.analytics.grid import Raster
@@ -39,12 +40,34 @@ def _cells(metres: float, cell_m: float) -> int:
 
 
 def _weighted_mean(values: Floats, weights: Floats) -> Floats:
-    from scipy.ndimage import correlate1d
-
-    def total(image: Floats) -> Floats:
-        rows = correlate1d(image, weights, axis=0, mode="constant")
-        return correlate1d(rows, weights, axis=1, mode="constant")
-
-    known = ~np.isnan(values)
+    known, half = ~np.isnan(values), weights[: len(weights) // 2 + 1]
+    totals = (
+        _filtered(np.ascontiguousarray(np.pad(image, len(half) - 1)), half)
+        for image in (np.where(known, values, 0.0), known.astype(np.float64))
+    )
     with np.errstate(invalid="ignore"):
-        return total(np.where(known, values, 0.0)) / total(known.astype(np.float64))
+        return np.divide(*totals)
+
+
+@njit(cache=True, nogil=True, forceinline=True, _nrt=False)
+def _add_pairs(sums: Floats, one: Floats, other: Floats, weight: float) -> None:
+    for i in range(len(sums)):
+        sums[i] += (one[i] + other[i]) * weight
+
+
+@njit("f8[:, ::1](f8[:, ::1], f8[::1])", cache=True, nogil=True)
+def _filtered(padded: Floats, half: Floats) -> Floats:
+    """Down and then across. `half` is a symmetric filter's weights, from its rim to its middle."""
+    reach = len(half) - 1
+    sums = np.zeros((padded.shape[0] - 2 * reach, padded.shape[1] - 2 * reach))
+    line = np.empty(padded.shape[1])
+    for row in range(len(sums)):
+        for i in range(len(line)):
+            line[i] = padded[row + reach, i] * half[reach]
+        for k in range(reach):
+            _add_pairs(line, padded[row + k], padded[row + 2 * reach - k], half[k])
+        for i in range(sums.shape[1]):
+            sums[row, i] = line[i + reach] * half[reach]
+        for k in range(reach):
+            _add_pairs(sums[row], line[k:], line[2 * reach - k :], half[k])
+    return sums

@@ -25,6 +25,8 @@ def lake_cells(surveyed: Area, grid: Grid) -> Mask:
         if max(span.stop - span.start for span in spans) * LAKE_CELL_M <= LONGEST_M:
             from_shore = ndimage.distance_transform_edt(np.pad(holes[spans] == hole, 1))
             is_lake[hole] = from_shore.max() * LAKE_CELL_M <= MAX_TRIANGLE_RADIUS_M
+    if not is_lake.any():
+        return np.zeros(grid.shape, np.bool_)
     water = ndimage.binary_dilation(is_lake[holes], np.ones((3, 3), np.bool_))
     return (
         Raster(window, water.astype(np.float64)).at(*grid.cell_centres()).reshape(grid.shape) == 1

@@ -79,15 +79,13 @@ class Tops:
 
 def _ground_near(cloud: Cloud, x: Floats, y: Floats, radius_m: float) -> Floats:
     """Only the points in the nine squares around a place are searched."""
-    side_m = 1.01 * radius_m
-    west, south = x.min() - 3 * side_m, y.min() - 3 * side_m
-    column, row = (((at - edge) / side_m).astype(np.int32) for at, edge in ((x, west), (y, south)))
-    is_near = np.zeros((column.max() + 3, row.max() + 3), np.bool_)
-    for across, up in product((-1, 0, 1), repeat=2):
-        is_near[column + across, row + up] = True
-    column = ((cloud.x - west) / side_m).astype(np.int32).clip(0, is_near.shape[0] - 1)
-    row = ((cloud.y - south) / side_m).astype(np.int32).clip(0, is_near.shape[1] - 1)
-    near = np.flatnonzero(is_near[column, row])
+    side_m = 1.01 * radius_m + 0.001
+    grid = Grid.holding(x, y, side_m).grown(side_m)
+    # The last stands for every place outside the grid.
+    is_near, cells = np.zeros(grid.size + 1, np.bool_), grid.cell_of(x, y)
+    for across, down in product((-1, 0, 1), repeat=2):
+        is_near[cells + down * grid.columns + across] = True
+    near = np.flatnonzero(is_near.take(grid.cell_of(cloud.x, cloud.y)))
     ground = cloud.z[near] - cloud.height[near]
     nearest = nearest_higher(
         millimetres(np.r_[cloud.x[near], x]),

@@ -17,6 +17,7 @@ from typing import Any, Protocol
 
 import psycopg
 
+from silvadb.analytics.heap import keep_freed_memory
 from silvadb.etl.points.delivery import Delivered
 from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.points.outcome import Outcome
@@ -123,6 +124,7 @@ def attempt(
 def _serve(pipe: Connection, work: Work, dsn: str, survey: str, options: LoadOptions) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    keep_freed_memory()
     try:
         with WireDatabase(dsn) as db:
             # After waiting for a block, a load must see what its holder committed.

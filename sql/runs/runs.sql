@@ -65,6 +65,12 @@ GD["silvadb"]("runs.engine.work", run_id, tile)
 $$;
 COMMENT ON PROCEDURE silva._run_tile IS 'Computes one tile of a planned run, unless it is done.';
 
+CREATE OR REPLACE PROCEDURE silva._rest() LANGUAGE plpython3u AS $$
+plpy.execute("SELECT silva._start()")
+GD["silvadb"]("backend.rest")
+$$;
+COMMENT ON PROCEDURE silva._rest IS 'Returns the memory that a session kept for its next tile.';
+
 CREATE OR REPLACE PROCEDURE silva._finish_run(run_id bigint) LANGUAGE plpython3u AS $$
 plpy.execute("SELECT silva._start()")
 GD["silvadb"]("runs.engine.finish", run_id)

@@ -76,17 +76,19 @@ def canopy_raster(
 
 
 def _terrain(db: Database, survey: Survey, grid: Grid, method: Elevation, instead: str) -> Raster:
+    empty = _unsurveyed(db, survey, grid, np.ones(grid.shape, np.bool_), TERRAIN_FRINGE_M)
+    if empty.any() and not (around := footprint(db, survey, grid.box.grown(LAKE_REACH_M))).is_empty:
+        require_within_limit(
+            db, "cells", int(grid.size * (grid.cell_m / LAKE_CELL_M) ** 2), instead
+        )
+        empty &= ~lake_cells(around, grid)
+    if empty.all():
+        return Raster(grid, np.full(grid.shape, np.nan))
     box = grid.box.grown(TERRAIN_REACH_M)
     classes = (GROUND, WATER) if method.ground == "classified" else None
     cloud = read_cloud(
         db, survey, box, method.columns, instead, classes, weight=1 if classes else TIN_POINT
     )
-    empty = _unsurveyed(db, survey, grid, np.ones(grid.shape, np.bool_), TERRAIN_FRINGE_M)
-    if len(cloud) and empty.any():
-        require_within_limit(
-            db, "cells", int(grid.size * (grid.cell_m / LAKE_CELL_M) ** 2), instead
-        )
-        empty &= ~lake_cells(footprint(db, survey, grid.box.grown(LAKE_REACH_M)), grid)
     return method.raster(cloud, grid, ~empty)
 
 

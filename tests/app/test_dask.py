@@ -12,7 +12,7 @@ import silvadb
 from silvadb import tasks
 from silvadb.analytics.simulation import stands
 from silvadb.etl.field.campaign import read_field_data, store_field_data
-from silvadb.etl.points.delivery import Delivered, stamp_of
+from silvadb.etl.points.delivery import Delivered, sha256_of, stamp_of
 from silvadb.etl.points.load import load_points
 from silvadb.etl.points.load_file import load_file
 from silvadb.etl.points.options import LoadOptions
@@ -253,6 +253,25 @@ def test_a_worker_killed_in_the_middle_of_a_tile_changes_nothing(db, dask, sched
     run_procedure(db, CHM, scheduler=scheduler)
     assert sorted(process.poll() or 0 for process in dask.processes) == [-9, 0, 0]
     assert last_result(db) == local
+
+
+def test_a_load_outlives_a_killed_worker_and_its_task_may_run_twice(db, dask, scheduler, tmp_path):
+    cloud, tiles = woodland(90, 30), tmp_path / "tiles"
+    tiles.mkdir()
+    for strip in range(3):
+        write_las(tiles / f"{strip}.las", **part(cloud, (cloud["x"] - EAST) // 30.01 == strip))
+    load(db, tiles, "calm")
+    last = (tiles / "2.las").rename(tmp_path / "2.las")
+    dask.add_workers(1)
+    dask.client.run(on_workers.die_after_writing_patches, str(tmp_path / "died"))
+    load_points(db, [tiles], "rough", jobs=2, open_pool=scheduler.loaders).require_complete()
+    assert (tmp_path / "died").exists()
+    file = Delivered(last, stamp_of(last), sha256_of([last]))
+    with scheduler.loaders(db, load_file, "rough", LoadOptions()) as pool:
+        outcomes = list(pool.run([file, file], 2, lambda *_: None))
+    assert sorted(outcome.status for outcome in outcomes) == ["loaded", "unchanged"]
+    np.testing.assert_equal(stored_points(db, "rough"), stored_points(db, "calm"))
+    assert db.value("SELECT points FROM silva.surveys WHERE name = 'rough'") == len(cloud["x"])
 
 
 def test_without_dask_or_an_address_the_error_says_what_to_do(monkeypatch):

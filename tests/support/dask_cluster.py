@@ -74,6 +74,14 @@ def dask_cluster(folder, workers):
             process.communicate()
 
 
+def _die_once(mark):
+    try:
+        Path(mark).touch(exist_ok=False)
+    except FileExistsError:
+        return
+    os.kill(os.getpid(), 9)
+
+
 def die_after_writing_a_tile(mark):
     """The first worker to write a raster dies before it commits."""
     from silvadb.sql.surfaces import stored
@@ -83,13 +91,22 @@ def die_after_writing_a_tile(mark):
     def store(db, run, raster):
         plain(db, run, raster)
         if db.value("SELECT true FROM silva.raster_tiles WHERE run_id = $1::bigint", run.run_id):
-            try:
-                Path(mark).touch(exist_ok=False)
-            except FileExistsError:
-                return
-            os.kill(os.getpid(), 9)
+            _die_once(mark)
 
     stored.store_raster = store
+
+
+def die_after_writing_patches(mark):
+    """The first worker to write patches dies before it commits."""
+    from silvadb.etl.points import holdings
+
+    plain = holdings.write_patches
+
+    def write(*arguments):
+        plain(*arguments)
+        _die_once(mark)
+
+    holdings.write_patches = write
 
 
 def count_connections(db):

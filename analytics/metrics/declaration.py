@@ -57,9 +57,10 @@ class MetricSet:
 
     `columns` is what it reads besides x, y and height, and `margin_m` how far beyond a region.
     One that never asks where the survey has data saves that look-up with `minds_edge=False`.
-    The registry blanks what has no meaning: the metrics of a region without points, and those
-    that need return numbers or intensities where the survey has none. `notes` has, by a metric's
-    name, what to tell the user when it is missing although there are points.
+    The registry blanks what has no meaning: the metrics of a region without points, those that
+    need return numbers or intensities where the survey has none, and a set that
+    `needs_low_returns` when the filter drops them. `notes` has, by a metric's name, what to tell
+    the user when it is missing although there are points.
     """
 
     name: str
@@ -68,5 +69,6 @@ class MetricSet:
     columns: Callable[[Settings], Iterable[str]] = lambda _: ()
     margin_m: Callable[[Settings], float] = lambda _: 0.0
     is_filtered: bool = True
+    needs_low_returns: bool = False
     minds_edge: bool = True
     notes: Mapping[str, str] = field(default_factory=dict)

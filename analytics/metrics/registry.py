@@ -147,10 +147,15 @@ def _computed(
     chosen: MetricSet, metrics: Sequence[Metric], sample: Sample, lacks: Sequence[Lack]
 ) -> tuple[Floats, list[str]]:
     """A row for each metric, blank where it has no meaning, and the notes that say why."""
+    if chosen.needs_low_returns and sample.filter.drops_low_returns:
+        note = f"{chosen.name} is NULL, since the filter drops the returns that passed the foliage"
+        return np.full((len(metrics), len(sample.regions)), np.nan), [note]
     computed = chosen.compute(sample)
     values = np.array([computed[metric.name] for metric in metrics], np.float64)
     empty = (sample.points if chosen.is_filtered else sample.unfiltered).count == 0
     notes = [note for name, note in chosen.notes.items() if np.isnan(computed[name][~empty]).any()]
+    if not chosen.is_filtered and sample.filter != PointFilter():
+        notes.append(f"the set {chosen.name} uses every point, whatever the filter")
     if empty.any():
         values[:, empty] = [[0 if Trait.ZERO_IF_EMPTY in m.traits else np.nan] for m in metrics]
     filtered = (

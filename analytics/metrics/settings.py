@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from silvadb.analytics.arrays import Mask, millimetres
-from silvadb.analytics.cloud import Cloud
+from silvadb.analytics.cloud import GROUND, Cloud
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.methods import require_between, require_one_of
 
@@ -50,6 +50,11 @@ class PointFilter:
         if self.returns != "all":
             wanted |= {"return_number", "number_of_returns"}
         return wanted
+
+    @property
+    def drops_low_returns(self) -> bool:
+        """Those that passed all foliage."""
+        return self._limits_mm[0] > 0 or (self.classes is not None and GROUND not in self.classes)
 
     @property
     def _limits_mm(self) -> tuple[float, float]:

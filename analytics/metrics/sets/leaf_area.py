@@ -8,10 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from silvadb.analytics.arrays import Array
-from silvadb.analytics.metrics.declaration import (
-    Metric,
-    MetricSet,
-)
+from silvadb.analytics.metrics.declaration import Metric, MetricSet
 from silvadb.analytics.metrics.distribution import ratio
 from silvadb.analytics.metrics.layers import foliage_profile
 from silvadb.analytics.metrics.sample import Sample
@@ -62,5 +59,6 @@ SET = MetricSet(
     declare,
     compute,
     notes={"lai": "leaf area is NULL where no return passed through the foliage"},
+    needs_low_returns=True,
     minds_edge=False,
 )

@@ -82,7 +82,10 @@ def declare(_: Settings) -> Iterator[Metric]:
     yield Metric("foliage_last_mean", "m", "Mean height of the last returns", Trait.RETURNS)
     yield Metric("foliage_single", "%", f"Single returns among {first}", Trait.RETURNS)
     yield Metric(
-        "foliage_intensity", "1", f"Mean intensity of {first}", Trait.RETURNS | INTENSITY_LEVEL
+        "foliage_intensity",
+        "intensity",
+        f"Mean intensity of {first}",
+        Trait.RETURNS | INTENSITY_LEVEL,
     )
     yield Metric(
         "foliage_intensity_cv",
@@ -181,7 +184,7 @@ def _foliage(sample: Sample) -> dict[str, Floats]:
 def _returns(sample: Sample) -> dict[str, Floats]:
     every = sample.unfiltered
     first = every.first_returns
-    last = every.heights.where(every["return_number"] >= every["number_of_returns"])
+    last = every.heights.where(sample.cloud.is_last[every.index])
     high = first.where(first.height_mm > CANOPY_MM)
     intensity = high.intensities
     return {

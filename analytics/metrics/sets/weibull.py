@@ -9,10 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from silvadb.analytics.arrays import Array, Floats, Ints
-from silvadb.analytics.metrics.declaration import (
-    Metric,
-    MetricSet,
-)
+from silvadb.analytics.metrics.declaration import Metric, MetricSet
 from silvadb.analytics.metrics.distribution import ratio
 from silvadb.analytics.metrics.layers import FOLIAGE_LAYER_MM, foliage_profile
 from silvadb.analytics.metrics.sample import Sample
@@ -61,4 +58,4 @@ def _fit(group: Ints, x: Floats, weight: Floats, groups: int) -> tuple[Floats, F
     return np.where(np.isnan(shape), np.nan, greatest * mean(power) ** (1 / shape)), shape
 
 
-SET = MetricSet("weibull", declare, compute, minds_edge=False)
+SET = MetricSet("weibull", declare, compute, needs_low_returns=True, minds_edge=False)

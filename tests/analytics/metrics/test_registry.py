@@ -170,3 +170,18 @@ def test_points_sort_when_their_keys_are_too_wide_to_pack():
 def test_mistakes_are_named(make, words):
     with pytest.raises(InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize("keep", [PointFilter(min_height_m=0.5), PointFilter(classes=[1, 5])])
+def test_leaf_area_is_missing_where_the_filter_drops_the_returns_that_passed(keep):
+    cloud = cloud_of([0, 0, 1, 1, 5, 9, 12, 20], classification=[2, 2, 1, 1, 5, 5, 5, 5])
+    for name in ("leaf_area", "weibull"):
+        assert set(measured(name, cloud, keep=keep).values()) == {None}
+    harmless = PointFilter(classes=[1, 2, 5], min_height_m=0)
+    assert measured("leaf_area", cloud, keep=harmless)["lai"] == pytest.approx(np.log(8 / 4) / 0.5)
+
+
+def test_a_set_that_ignores_the_filter_says_so():
+    request = Request(["structure"], PointFilter("first"))
+    notes = request.measure(FOREST, PLOT).notes
+    assert "the set structure uses every point, whatever the filter" in notes

@@ -15,6 +15,10 @@ LOW_NOISE = 7
 HIGH_NOISE = 18
 
 
+def is_noise(classes: Array) -> Mask:
+    return (classes == LOW_NOISE) | (classes == HIGH_NOISE)
+
+
 @dataclass(frozen=True)
 class Cloud:
     """Points in metres. Only the columns that a method asks for are read, so the rest are absent.
@@ -88,4 +92,4 @@ class Cloud:
 
     @property
     def is_noise(self) -> Mask:
-        return (self.classification == LOW_NOISE) | (self.classification == HIGH_NOISE)
+        return is_noise(self.classification)

@@ -9,8 +9,7 @@ from silvadb.scheduler import Scheduler
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import find_survey
 from silvadb.schema.wire import WireDatabase, explained
-
-NEXT = "SELECT product, survey, label, parameters::text FROM silva._next_stale_runs($1::text)"
+from silvadb.sql.runs.runs import stale_results
 
 
 def refresh_results(
@@ -23,19 +22,15 @@ def refresh_results(
     """Gives how many were recomputed. One that cannot be does not stop the others."""
     if survey is not None:
         find_survey(db, survey)
-    tried: list[tuple[str, ...]] = []
-    while waiting := [
-        key for row in db.rows(NEXT, survey) if (key := (*row.values(),)) not in tried
-    ]:
-        product, name, label, _ = waiting[0]
-        tried.append(waiting[0])
+    tried = 0
+    for product, name, label, parameters in stale_results(db, survey):
+        tried += 1
         title = " ".join(filter(None, [f"{name}:", product, label]))
         try:
             with step(title) as progress:
                 call = "CALL silva._run($1::text, $2::text, $3::text, $4::text::jsonb)"
-                run_procedure(
-                    db, call, *waiting[0], jobs=jobs, progress=progress, scheduler=scheduler
-                )
+                result = product, name, label, parameters
+                run_procedure(db, call, *result, jobs=jobs, progress=progress, scheduler=scheduler)
         except psycopg.errors.InvalidParameterValue as error:
             db.warn(f"{title} failed: " + ". ".join(explained(error)))
     left = db.value(
@@ -49,4 +44,4 @@ def refresh_results(
             "Mend any failure above, then run `silva refresh` for all surveys. "
             "CALL silva.drop_result(survey, product, label) removes one that is no longer wanted.",
         )
-    return len(tried)
+    return tried

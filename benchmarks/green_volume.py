@@ -11,8 +11,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import laspy
 import numpy as np
+from measuring import yardstick_seconds
 
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
@@ -45,10 +45,7 @@ def write_crowns(folder: Path) -> None:
 
 
 def main(yardstick_folder: Path) -> None:
-    start = time.perf_counter()
-    for path in yardstick_folder.glob("*.laz"):
-        laspy.read(path, laz_backend=laspy.LazBackend.Lazrs)
-    yardstick = time.perf_counter() - start
+    yardstick = yardstick_seconds(yardstick_folder.glob("*.laz"))
     print(f"yardstick: {yardstick:.2f} s")
     with open_database() as db, tempfile.TemporaryDirectory() as folder:
         write_crowns(Path(folder))

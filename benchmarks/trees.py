@@ -11,8 +11,8 @@ import sys
 import time
 from pathlib import Path
 
-import laspy
 import numpy as np
+from measuring import yardstick_seconds
 from metrics import connect, timed
 
 from silvadb.analytics.cloud import Cloud
@@ -38,10 +38,7 @@ MILLION = """
 
 
 def speed(db, survey, folder):
-    start = time.process_time()
-    for path in Path(folder).glob("*.laz"):
-        laspy.read(path, laz_backend=laspy.LazBackend.Lazrs)
-    yardstick = time.process_time() - start
+    yardstick = yardstick_seconds(Path(folder).glob("*.laz"))
     print(f"yardstick: {yardstick:.2f} s")
     db.rows("SELECT silva.segment_trees($1::text, silva.circle(0, 0, 999))", survey)
     for arguments in (

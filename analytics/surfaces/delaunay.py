@@ -355,7 +355,8 @@ class Tin:
             return self
         beside = self.corners[self.twins[found] >> 2].ravel()
         which = np.flatnonzero(_rim(self.xy, self.corners, beside, west, south, east, north))
-        return Tin.of(*((self.xy[which] + self.origin) / 1000).T, self.values[which] / 1000)
+        east_m, north_m = (self.xy[which] + self.origin).T / 1000
+        return Tin.of(east_m, north_m, self.values[which] / 1000)
 
     def _local(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:
         return millimetres(x) - self.origin[0], millimetres(y) - self.origin[1]

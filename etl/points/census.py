@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from silvadb.analytics.arrays import Array, Ints, millimetres
-from silvadb.analytics.cloud import GROUND, WATER
+from silvadb.analytics.cloud import GROUND, WATER, is_noise
 from silvadb.etl.points.blocks import Block, blocks_under
 from silvadb.etl.points.outcome import Remarks
-from silvadb.etl.points.pieces import Piece, is_noise
+from silvadb.etl.points.pieces import Piece
 from silvadb.etl.points.readers.source import Columns
 
 # Normalised ground lies mostly within the first of these from zero, and all within the second.

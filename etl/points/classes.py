@@ -8,13 +8,13 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from silvadb.analytics.arrays import Array, Mask
-from silvadb.analytics.cloud import GROUND, WATER, Cloud
+from silvadb.analytics.cloud import GROUND, WATER, Cloud, is_noise
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.ground.densification import GROUND_MARGIN_M, find_ground
 from silvadb.analytics.ground.noise import NOISE_MARGIN_M, find_noise
 from silvadb.etl.points.blocks import Block, overlap
 from silvadb.etl.points.holdings import Holdings
-from silvadb.etl.points.pieces import Piece, is_noise
+from silvadb.etl.points.pieces import Piece
 
 UNCLASSIFIED = 1
 # A file with no ground may be a sliver of a classified survey, so `auto` adds none in the cells

@@ -51,7 +51,8 @@ class Heights:
 
     def _groups(self, parts: Mapping[Block, Box]) -> Iterator[list[Block]]:
         """Neighbours share a TIN where it stays small, since their margins are most of it."""
-        west, south = np.min([*parts] or [(0, 0)], axis=0)
+        west = min((block.column for block in parts), default=0)
+        south = min((block.row for block in parts), default=0)
         groups = defaultdict(list)
         for block in parts:
             if self._holdings.of(block):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from silvadb.analytics.arrays import Array, Mask
-from silvadb.analytics.cloud import HIGH_NOISE, LOW_NOISE, Cloud
+from silvadb.analytics.cloud import Cloud, is_noise
 from silvadb.analytics.grid import Box
 from silvadb.etl.points.blocks import around_all, box_holding
 from silvadb.etl.points.readers.source import FIELDS
@@ -26,10 +26,6 @@ class Origin:
     ground: str
     """keep; classify; or auto, for a file that came with no ground."""
     marks_noise: bool
-
-
-def is_noise(classes: Array) -> Mask:
-    return (classes == LOW_NOISE) | (classes == HIGH_NOISE)
 
 
 class Piece(ABC):

@@ -14,7 +14,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.sql.runs.products import find_product
-from silvadb.sql.runs.runs import Run, current_run, find_runs
+from silvadb.sql.runs.runs import Run, current_run, find_runs, stale_results
 
 SAME_RESULT = "survey_id = $1::int AND product = $2::text AND label = $3::text"
 # The client that shares out a run's tiles holds its lock. Without that, the run was abandoned.
@@ -72,14 +72,8 @@ def finish(db: Database, run_id: int) -> None:
 
 
 def refresh(db: Database, name: str | None) -> None:
-    """Recomputes stale results, each after those it reads."""
-    done: set[str] = set()
-    query = "SELECT product, survey, label, parameters::text FROM silva._next_stale_runs($1::text)"
-    while waiting := [row for row in db.rows(query, name) if repr(row) not in done]:
-        row = waiting[0]
-        done.add(repr(row))
-        survey = find_survey(db, row["survey"])
-        compute(db, survey, row["product"], row["label"], json.loads(row["parameters"]))
+    for product, survey, label, parameters in stale_results(db, name):
+        compute(db, find_survey(db, survey), product, label, json.loads(parameters))
 
 
 def _plan(db: Database, survey: Survey, product: str, label: str, parameters: object) -> Run:

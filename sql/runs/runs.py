@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,3 +86,17 @@ def current_run(db: Database, survey: Survey, product: str, label: str = "") -> 
     condition = """survey_id = $1::int AND product = $2::text AND label = $3::text
                    AND finished_at IS NOT NULL"""
     return next(iter(find_runs(db, condition, survey.survey_id, product, label)), None)
+
+
+def stale_results(db: Database, survey: str | None) -> Iterator[tuple[str, ...]]:
+    """The product, survey, label and parameters of each, once, and after those that it reads.
+
+    The caller recomputes each before it asks for the next.
+    """
+    query = "SELECT product, survey, label, parameters::text FROM silva._next_stale_runs($1::text)"
+    given: set[tuple[str, ...]] = set()
+    while waiting := [
+        key for row in db.rows(query, survey) if (key := (*row.values(),)) not in given
+    ]:
+        given.add(waiting[0])
+        yield waiting[0]

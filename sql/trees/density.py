@@ -19,10 +19,11 @@ NOTE = (
     "a count of the tops seen from above, which misses suppressed trees; "
     "without field plots its error is unknown"
 )
+# `run_id + 0` keeps a query on the spatial index: statistics take a new run for an empty one.
 TREES_IN_CELLS = """
     SELECT floor(round(ST_X(geom) * 1000) / $2::float8)::bigint AS cell_column,
            floor(round(-ST_Y(geom) * 1000) / $2)::bigint AS cell_row, count(*) AS trees
-    FROM silva.detected_trees WHERE run_id = $1::bigint
+    FROM silva.detected_trees WHERE run_id + 0 = $1::bigint
       AND geom && ST_MakeEnvelope($3::float8, $4::float8, $5::float8, $6::float8, $7::int)
     GROUP BY 1, 2"""
 
@@ -54,17 +55,16 @@ class CountedTrees(Source):
         return per_hectare(db, run, grid, trees.ravel())
 
     def stand_total(self, db: Database, run: Run, stand: str | None) -> float:
-        query = "SELECT count(*) FROM silva.detected_trees WHERE run_id = $1::bigint"
+        query = "SELECT count(*) FROM silva.detected_trees WHERE "
         if stand is None:
-            return db.value(query, run.summary["trees_run"])
-        query += " AND geom && $2::geometry AND silva._owns($2, geom)"
+            return db.value(query + "run_id = $1::bigint", run.summary["trees_run"])
+        query += "run_id + 0 = $1::bigint AND geom && $2::geometry AND silva._owns($2, geom)"
         return db.value(query, run.summary["trees_run"], stand)
 
 
 def per_hectare(db: Database, run: Run, grid: Grid, sums: Floats) -> CellValues:
     """From a sum over the trees of each cell, row by row."""
-    row, column = np.divmod(np.arange(grid.size), grid.columns)
-    row, column = row + grid.first_row, column + grid.first_column
+    column, row = grid.indices()
     coverage = covered_shares(footprint(db, run.survey, grid.box), grid.cell_mm, column, row)
     seen = coverage > 0
     hectares = coverage[seen] * grid.cell_m**2 / 10_000

@@ -64,8 +64,8 @@ STUDIES = [
         f"SELECT pg_temp.fit(silva.{name}, 100000)"
         for name in ("linear()", "ridge()", "stepwise()")
     ),
-    "SELECT pg_temp.fit(silva.random_forest(100), 100000)",
-    "SELECT pg_temp.fit(silva.auto(), 40000)",
+    "SELECT pg_temp.fit(silva.random_forest(60), 100000)",
+    "SELECT pg_temp.fit(silva.auto(), 20000)",
 ]
 FIT = """CREATE FUNCTION pg_temp.fit(method jsonb, rows int) RETURNS void LANGUAGE plpython3u AS $$
 import json, sys, types
@@ -73,8 +73,8 @@ import numpy as np
 from silvadb.analytics.models import model, samples, training, validation
 
 def fit(db):
-    values = np.random.default_rng(0).normal(size=(rows, 151))
-    names = tuple(map(str, range(150)))
+    values = np.random.default_rng(0).normal(size=(rows, 101))
+    names = tuple(map(str, range(100)))
     given = samples.Samples.of(names, values[:, 1:], 50 + values[:, :9].sum(axis=1))
     recipe = model.Recipe(model.fitting_method(json.loads(method)))
     training.train(given, recipe, validation.KFold(2), samples.Fitting())

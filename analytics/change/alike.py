@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,23 +51,20 @@ def pulses_of(cloud: Cloud, numbered: bool) -> Mask:
     return cloud.return_number <= 1 if numbered else np.ones(len(cloud), np.bool_)
 
 
-def equally_dense(earlier: Cloud, later: Cloud, box: Box, numbered: bool) -> tuple[Cloud, Cloud]:
-    """In each block, the denser scan is thinned to the other's number of pulses.
-
-    A point's lot is drawn from its coordinates, so it is the same in any tile.
-    """
+def equally_dense(scans: Sequence[Cloud], box: Box, numbered: bool) -> list[Mask]:
+    """Which points of two scans stay when, in each block, the denser is thinned to the other's
+    number of pulses. A point's lot is drawn from its coordinates, so it is the same in any tile."""
     blocks = Grid.covering(box, DENSITY_BLOCK_M)
-    clouds = [cloud.take(blocks.box.owns(cloud.x, cloud.y)) for cloud in (earlier, later)]
-    places = [blocks.cell_of(cloud.x, cloud.y) for cloud in clouds]
+    places = [blocks.cell_of(scan.x, scan.y) for scan in scans]
     counts = [
-        np.bincount(place[pulses_of(cloud, numbered)], minlength=blocks.size)
-        for cloud, place in zip(clouds, places, strict=True)
+        np.bincount(place[(place >= 0) & pulses_of(scan, numbered)], minlength=blocks.size)
+        for scan, place in zip(scans, places, strict=True)
     ]
-    thinned = []
-    for cloud, place, count in zip(clouds, places, counts, strict=True):
+    kept = []
+    for scan, place, count in zip(scans, places, counts, strict=True):
         share = np.minimum(*counts) / np.maximum(count, 1)
-        thinned.append(cloud.take(_lots(cloud) < np.where(share < SAME_DENSITY, share, 1)[place]))
-    return thinned[0], thinned[1]
+        kept.append((place >= 0) & (_lots(scan) < np.where(share < SAME_DENSITY, share, 1)[place]))
+    return kept
 
 
 def _lots(cloud: Cloud) -> Floats:

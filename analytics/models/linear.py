@@ -15,6 +15,7 @@ from silvadb.analytics.models.samples import Fitting, Samples
 from silvadb.analytics.models.terms import POWERS, Terms, standardised
 
 MIN_SPARE_ROWS = 3
+FACTORED_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,19 @@ def with_slopes(
     return Member(method, corrected, Equation(terms, intercept, slopes))
 
 
+def _condensed(rows: Floats) -> Floats:
+    """Few rows with the same cross products. Factoring many at once could not be cancelled."""
+    while len(rows) > FACTORED_AT_ONCE:
+        parts = np.array_split(rows, len(rows) // FACTORED_AT_ONCE + 1)
+        rows = np.vstack([np.linalg.qr(part, mode="r") for part in parts])
+    return rows
+
+
 def least_squares(method: str, samples: Samples, response: Response, terms: Terms) -> Member:
     scaled, _, length = standardised(terms.at(samples.values))
     target = response.forward(samples.observed)
-    slopes = np.linalg.lstsq(scaled, target - target.mean(), rcond=1e-9)[0] / length
+    both = _condensed(np.column_stack([scaled, target - target.mean()]))
+    slopes = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-9)[0] / length
     return with_slopes(method, samples, response, terms, slopes)
 
 
@@ -91,7 +101,7 @@ def coefficient_table(equation: Equation, response: Response, samples: Samples) 
 
     names = equation.terms.names(samples.names)
     scaled, mean, length = standardised(equation.terms.at(samples.values))
-    _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
+    _, singular, directions = np.linalg.svd(_condensed(scaled), full_matrices=False)
     if len(names) and singular[-1] < 1e-7:
         tied = [name for name, part in zip(names, directions[-1], strict=True) if abs(part) > 1e-3]
         raise InputError(

@@ -12,7 +12,6 @@ from silvadb.analytics.errors import InputError
 
 MIN_ROWS = 10
 MIN_GROUPS = 3
-MAX_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,11 +56,6 @@ class Samples:
                 f"too few {rows} to fit {target}: {len(self)} have both a field value and LiDAR "
                 f"data, and a model with an honest error needs at least {MIN_ROWS}",
                 f"Measure more {rows}, and check that they lie inside the survey.",
-            )
-        if len(self) > MAX_ROWS:
-            raise InputError(
-                f"{len(self)} {rows} are more than the {MAX_ROWS} that one model takes",
-                "Fit a model for each region.",
             )
         if self.group_count < MIN_GROUPS:
             raise InputError(

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from math import prod
 from typing import Any
 
 from silvadb.analytics.errors import InputError
 
-MAX_SETTINGS = 1000
 Method = dict[str, Any]
 
 
@@ -22,19 +21,21 @@ def settings_from(value: object) -> list[Method]:
             "a study needs at least one method, and nothing but methods",
             "Give silva.vary(method, ...), or several methods joined by ||.",
         )
-    _require_few(len(settings))
     return settings
 
 
-def varied(methods: object, values: object) -> list[Method]:
-    """Each method with every combination of the values. `a.b` names a parameter of parameter a."""
+def varied(methods: object, values: object, require_few: Callable[[int], None]) -> list[Method]:
+    """Each method with every combination of the values. `a.b` names a parameter of parameter a.
+
+    `require_few` is told their number before any is made.
+    """
     settings = settings_from(methods)
     if not isinstance(values, dict):
         raise InputError(
             "the values to vary are not a JSON object", """Write '{"window_m": [2, 3, 4]}'."""
         )
     lists = [given if isinstance(given, list) else [given] for given in values.values()]
-    _require_few(len(settings) * prod(map(len, lists)))
+    require_few(len(settings) * prod(map(len, lists)))
     results = []
     for method, *chosen in product(settings, *lists):
         for path, value in zip(values, chosen, strict=True):
@@ -80,11 +81,3 @@ def _with(method: Any, path: str, value: object) -> Method:
             f"Use one of: {', '.join(known)}." if known else "Give the inner method first.",
         )
     return {**method, key: _with(method[key], rest, value) if rest else value}
-
-
-def _require_few(count: int) -> None:
-    if count > MAX_SETTINGS:
-        raise InputError(
-            f"that makes {count:,} settings, and the limit is {MAX_SETTINGS:,}",
-            "Vary fewer values.",
-        )

@@ -67,15 +67,20 @@ class WholePulses:
 
     def prepared(self, cloud: Cloud, area: Area) -> tuple[Cloud, float]:
         keys = ("z", "y", "x", "return_number", "gps_time", "source_id")
-        cloud = cloud.take(_ordered([cloud.columns[key] for key in keys]))
-        pulse = _pulses(cloud)
-        first = np.flatnonzero(np.diff(pulse, prepend=-1))
+        order, pulse = (
+            _ordered([cloud.columns[key] for key in keys]),
+            np.empty(len(cloud), np.int64),
+        )
+        # The cloud keeps its order, in which neighbours lie together and are found quickly.
+        pulse[order] = _pulses(cloud.take(order))
+        first = order[np.diff(pulse[order], prepend=-1) != 0]
         inside = np.count_nonzero(area.contains(cloud.x[first], cloud.y[first]))
         return Cloud({**cloud.columns, "pulse": pulse}), inside / area.area_m2
 
     def thinned(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
         pulse = cloud.columns["pulse"]
-        kept = cloud.take((rng.permutation(pulse[-1] + 1) < share * (pulse[-1] + 1))[pulse])
+        count = pulse.max() + 1
+        kept = cloud.take((rng.permutation(count) < share * count)[pulse])
         # A cloud of heights has no terrain to rebuild.
         if np.array_equal(cloud.z, cloud.height):
             return kept

@@ -15,6 +15,7 @@ from silvadb.analytics.area import Area
 from silvadb.analytics.arrays import Floats
 from silvadb.analytics.change.alike import DENSITY_BLOCK_M, equally_dense
 from silvadb.analytics.change.stands import SAME_MODEL, SEPARATE_MODELS
+from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.analytics.metrics.edge import RIM_M
@@ -22,7 +23,7 @@ from silvadb.analytics.metrics.regions import Cells
 from silvadb.analytics.metrics.registry import Request
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import Survey
-from silvadb.sql.change.scans import Pair, Scan
+from silvadb.sql.change.scans import Pair
 from silvadb.sql.estimates.cells import packed_loadings
 from silvadb.sql.estimates.model_source import PlotModel
 from silvadb.sql.metrics.requests import request_from
@@ -104,25 +105,24 @@ class SharedModel:
 
 
 def store_predictions(
-    db: Database, run: Run, tile: Box, scans: list[Scan], ground: Area, models: list[SharedModel]
+    db: Database, run: Run, tile: Box, scans: list[Cloud], ground: Area, models: list[SharedModel]
 ) -> None:
     """For the cells whose centre the tile owns. Models with one grid share its metrics."""
     while models:
         alike = [m for m in models if m.model.body["grid"] == models[0].model.body["grid"]]
         models = [m for m in models if m.model.body["grid"] != alike[0].model.body["grid"]]
         request, grid = alike[0].request, Grid.covering(tile, alike[0].cell_m)
-        row, column = np.divmod(np.arange(grid.size), grid.columns)
-        row, column = row + grid.first_row, column + grid.first_column
+        column, row = grid.indices()
         coverage = covered_shares(ground, grid.cell_mm, column, row)
         kept = tile.owns(*grid.cell_centres()) & (coverage >= LEAST_COVERAGE)
         if not kept.any():
             continue
         box = grid.box.grown(request.margin_m)
-        clouds = equally_dense(scans[0].common, scans[1].common, box, run.summary["numbered"])
+        stays = equally_dense(scans, box, run.summary["numbered"])
         covered_m2 = coverage * grid.cell_m**2
         dates = [
-            request.measure(cloud, Cells(grid), ground, covered_m2, db.check_interrupts)
-            for cloud in clouds
+            request.measure(scan.take(which), Cells(grid), ground, covered_m2, db.check_interrupts)
+            for scan, which in zip(scans, stays, strict=True)
         ]
         kept &= (dates[0].points > 0) & (dates[1].points > 0)
         is_additive = np.array([metric.is_additive for metric in request.metrics])

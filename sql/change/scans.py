@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from silvadb.analytics.area import Area
-from silvadb.analytics.arrays import Floats
+from silvadb.analytics.arrays import Floats, Mask
 from silvadb.analytics.change.alike import OFFSET_BLOCK_M, BorrowedTerrain, pulses_of
 from silvadb.analytics.cloud import GROUND, WATER, Cloud
 from silvadb.analytics.grid import Box, Grid
@@ -23,7 +23,7 @@ from silvadb.sql.points.reading import read_cloud
 Pair = tuple[Survey, Survey]
 SAMPLES, SAMPLE_M = 16, 40
 # Against silva.max_points, for each of the two surveys.
-POINT_WEIGHT = 3
+POINT_WEIGHT = 4
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,13 @@ class Scan:
     own: Cloud
     common: Cloud
     terrain: BorrowedTerrain | None
+
+    def pulses(self, numbered: bool) -> Cloud:
+        """The places and heights of the first returns of `common`."""
+        common = self.common
+        return _where(
+            Cloud.of(x=common.x, y=common.y, height=common.height), pulses_of(common, numbered)
+        )
 
 
 def common_ground(db: Database, pair: Pair, box: Box) -> Area:
@@ -52,7 +59,7 @@ def read_scans(
     scans, wanted = [], sorted({"z", "height", "return_number", *columns})
     for survey, other in (pair, pair[::-1]):
         own = read_cloud(db, survey, box, wanted, weight=POINT_WEIGHT)
-        common, terrain = own.take(ground.contains(own.x, own.y)), None
+        common, terrain = _where(own, ground.contains(own.x, own.y)), None
         if facts["terrain"] == other.name:
             blocks = Grid.covering(box, OFFSET_BLOCK_M)
             lent = _ground_returns(db, other, blocks.box.grown(TERRAIN_REACH_M))
@@ -60,7 +67,7 @@ def read_scans(
                 lent, _ground_returns(db, survey, blocks.box), blocks, facts["offset_m"]
             )
             height = terrain.heights(common.x, common.y, common.z)
-            common = Cloud({**common.columns, "height": height}).take(~np.isnan(height))
+            common = _where(Cloud({**common.columns, "height": height}), ~np.isnan(height))
         scans.append(Scan(own, common, terrain))
         db.check_interrupts()
     return scans
@@ -93,6 +100,11 @@ def how_scanned(db: Database, pair: Pair) -> dict[str, Any]:
     if not len(over_m) or db.value(query, pair[0].survey_id, pair[1].survey_id):
         return facts | {"terrain": None, "offset_m": None}
     return facts | {"terrain": pair[lender].name, "offset_m": round(float(np.median(over_m)), 3)}
+
+
+def _where(cloud: Cloud, keep: Mask) -> Cloud:
+    """Most tiles keep every point, and then need no copy."""
+    return cloud if keep.all() else cloud.take(keep)
 
 
 def _sample_squares(db: Database, pair: Pair) -> list[Grid]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from silvadb.analytics.arrays import millimetres
-from silvadb.analytics.change.alike import pulses_of
 from silvadb.analytics.change.canopy import CanopyChange, CanopyLoss, cell_for
 from silvadb.analytics.change.trees import REACH_M
 from silvadb.analytics.grid import Box, Grid, cell_millimetres
@@ -69,21 +68,23 @@ class Change(Product):
         grid = Grid.covering(tile, facts["cell_m"])
         wide = grid.grown(loss.reach_m(grid.cell_m))
         require_within_limit(db, "cells", wide.size, SMALLER_TILES)
-        reaches = [loss.reach_m(grid.cell_m), REACH_M + method.reach_m]
-        box = tile.grown(max(reaches + [model.reach_m for model in models]))
+        box = tile.grown(_reach_m(run, models))
         ground = common_ground(db, pair, box)
         if ground.is_empty:
             return
         columns = [*method.columns, *(name for model in models for name in model.request.columns)]
         scans = read_scans(db, pair, facts, box, ground, columns)
-        pulses = [scan.common.take(pulses_of(scan.common, facts["numbered"])) for scan in scans]
+        pulses = [scan.pulses(facts["numbered"]) for scan in scans]
         stands = stands_in(db, run.survey, facts["stands"], tile)
         canopy = loss.compare(pulses[0], pulses[1], grid, ground.cells(wide))
         store_raster(db, run, canopy.difference)
         losses.store_parts(db, run, canopy.patches())
         _store_heights(db, run, canopy, stands)
         store_trees(db, run, tile, scans, pulses, ground, stands)
-        store_predictions(db, run, tile, scans, ground, models)
+        common = [scan.common for scan in scans]
+        # The metrics need the memory of the rest.
+        del canopy, pulses, scans
+        store_predictions(db, run, tile, common, ground, models)
 
     def finish(self, db: Database, run: Run) -> None:
         # Of two comparisons that finish at once, the second must see the first.
@@ -111,15 +112,25 @@ def _canopy_loss(run: Run) -> CanopyLoss:
     return build_method(given, {"build_change": CanopyLoss}, "change")
 
 
+def _reach_m(run: Run, models: list[SharedModel]) -> float:
+    """How far around a tile its points are read."""
+    tops_m = REACH_M + detector(run.parameters["method"]).reach_m
+    return max(
+        CanopyLoss.reach_m(run.summary["cell_m"]), tops_m, *(model.reach_m for model in models)
+    )
+
+
 def _tiles(db: Database, run: Run, pair: Pair) -> list[Box]:
     """Those near points of both surveys, sized for the denser."""
-    tile_m = run.parameters["tile_m"]
+    tile_m, models = run.parameters["tile_m"], SharedModel.all_of(db, run)
     if tile_m is None:
         firsts = [tile for survey in pair for tile in tree_tiles(db, survey, None)[:1]]
-        tile_m = min(tile.xmax - tile.xmin for tile in firsts)
+        side_m = min(tile.xmax - tile.xmin for tile in firsts)
+        # Two surveys are held at once, so the margin is taken out of the tile.
+        tile_m = max(side_m - 2 * _reach_m(run, models), side_m / 2)
     require_between("tile_m", tile_m, 5, 20_000)
     tile_m = min(tile_m, MOST_TILE_CELLS * run.summary["cell_m"])
-    margin_m = 30 + max((model.cell_m for model in SharedModel.all_of(db, run)), default=0)
+    margin_m = 30 + max((model.cell_m for model in models), default=0)
     earlier, later = (survey_tiles(db, s, tile_m, run.summary["cell_m"], margin_m) for s in pair)
     both = set(earlier)
     return [tile for tile in later if tile in both]

@@ -59,8 +59,7 @@ class ModelledCover:
 
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
         grid = Grid.covering(box, self.model.body["grid"]["cell_m"])
-        row, column = np.divmod(np.arange(grid.size), grid.columns)
-        row, column = row + grid.first_row, column + grid.first_column
+        column, row = grid.indices()
         coverage = covered_shares(surveyed, grid.cell_mm, column, row)
         found = self.request.measure(cloud, Cells(grid), surveyed, coverage * grid.cell_m**2)
         table = MetricTable(self.request.metrics, found.values, coverage, found.points)

@@ -49,8 +49,7 @@ class StoredCover(Product):
         method = cover_method(db, run.survey, run.parameters["method"])
         samples = samples_in(db, run.survey, tile, method)
         grid = Grid.covering(tile, run.parameters["cell_m"])
-        row, column = np.divmod(np.arange(grid.size), grid.columns)
-        row, column = row + grid.first_row, column + grid.first_column
+        column, row = grid.indices()
         coverage = covered_shares(footprint(db, run.survey, tile), grid.cell_mm, column, row)
         covered, sampled = _sums(samples, Cells(grid))
         touched = (coverage > 0) | (sampled > 0)

@@ -36,8 +36,7 @@ class PredictorGrid(MetricGrid):
 
     def work(self, db: Database, run: Run, tile: Box) -> None:
         request, grid = request_from(run.parameters), Grid.covering(tile, run.parameters["cell_m"])
-        row, column = np.divmod(np.arange(grid.size), grid.columns)
-        row, column = row + grid.first_row, column + grid.first_column
+        column, row = grid.indices()
         surveyed = footprint(db, run.survey, tile.grown(grid.cell_m + request.margin_m + RIM_M))
         coverage = covered_shares(surveyed, grid.cell_mm, column, row)
         values = np.full((grid.size, len(request.metrics)), np.nan)

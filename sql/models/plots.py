@@ -20,6 +20,7 @@ from silvadb.sql.metrics.plots import ensure_plots, measure_polygons, read_plots
 from silvadb.sql.metrics.requests import parameters_of
 from silvadb.sql.metrics.stored import MetricTable
 from silvadb.sql.models.fitting import FieldRows, check_arguments, fit_rows, store_fitted
+from silvadb.sql.models.limits import require_few_rows
 from silvadb.sql.models.predictors import Scanning, label_of, wanted_metrics
 from silvadb.sql.runs.runs import Run
 
@@ -40,15 +41,17 @@ def fit_to_plots(db: Database, run: Run) -> None:
     campaign = find_campaign(db, run.parameters["campaign"])
     run.depends_on(db, campaign.subject)
     request, offered = wanted_metrics(run.parameters)
-    if run.parameters["subplot_m"] is None:
-        plots = _plots(db, run, campaign)
-        groups = cv_groups(plots, run.parameters["cv_group"])
-        table = _stored_metrics(db, run, request, [plot["plot_id"] for plot in plots])
-    else:
-        plots = _subplots(db, run, campaign)
-        named = cv_groups(plots, run.parameters["cv_group"])
-        groups = [group or plot["parent"] for group, plot in zip(named, plots, strict=True)]
+    is_cut = run.parameters["subplot_m"] is not None
+    plots = (_subplots if is_cut else _plots)(db, run, campaign)
+    require_few_rows(
+        db, run, sum(plot["value"] is not None for plot in plots), len(request.metrics)
+    )
+    groups = cv_groups(plots, run.parameters["cv_group"])
+    if is_cut:
+        groups = [group or plot["parent"] for group, plot in zip(groups, plots, strict=True)]
         table = measure_polygons(db, run.survey, [plot["geom"] for plot in plots], request)
+    else:
+        table = _stored_metrics(db, run, request, [plot["plot_id"] for plot in plots])
     x, y, area_m2, observed = (
         np.array([plot[key] for plot in plots], np.float64)
         for key in ("x", "y", "area_m2", "value")

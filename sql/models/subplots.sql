@@ -6,14 +6,15 @@ RETURNS TABLE (
 #variable_conflict use_column
 DECLARE
     id integer := (silva._campaign(campaign)).campaign_id;
+    most float8 := coalesce(nullif(current_setting('silva.max_rows', true), '')::float8, 100000);
 BEGIN
     IF (size_m BETWEEN 2 AND 1000) IS NOT TRUE THEN
         PERFORM silva._refuse(format('there are no subplots of %s m', coalesce(size_m::text, 'NULL')),
                               'Give a side from 2 to 1000 m.');
     END IF;
-    IF (SELECT sum(area_m2) FROM silva.plots WHERE campaign_id = id) > 100000 * size_m ^ 2 THEN
-        PERFORM silva._refuse(format('squares of %s m would make over 100000 subplots', size_m),
-                              'Give a larger side.');
+    IF (SELECT sum(area_m2) FROM silva.plots WHERE campaign_id = id) > most * size_m ^ 2 THEN
+        PERFORM silva._refuse(format('squares of %s m would make over %s subplots', size_m, most),
+                              'Give a larger side, or raise the limit with SET silva.max_rows.');
     END IF;
     RETURN QUERY
     WITH turned AS (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from typing import Any
 
 from silvadb.analytics.studies.settings import varied
@@ -10,6 +11,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.surveys import find_survey
 from silvadb.sql.studies.judge import ALL, Judge, Place, build_judge, observations, surveyed_places
 from silvadb.sql.studies.mapped_trees import match_rows
+from silvadb.sql.studies.study import require_few_settings
 
 
 def scores(db: Database, *arguments: Any) -> list[tuple[str | None, str | None, str]]:
@@ -33,8 +35,9 @@ def matches(db: Database, *arguments: Any) -> list[tuple[str | None, str]]:
     ]
 
 
-def vary(_: Database, methods: str | None, values: str | None) -> str:
-    return json.dumps(varied(json.loads(methods or "null"), json.loads(values or "null")))
+def vary(db: Database, methods: str | None, values: str | None) -> str:
+    given = json.loads(methods or "null"), json.loads(values or "null")
+    return json.dumps(varied(*given, partial(require_few_settings, db)))
 
 
 def _observed(

@@ -29,8 +29,8 @@ JUDGES = {
 ALL = "all"
 # A score that a judge may give: the share of its objects that have too few points for the method.
 SPARSE_SHARE = "too_sparse_share"
-# Against silva.max_points: as for trees, and with thinned copies beside the whole.
-WEIGHT, THINNED_WEIGHT = 2, 3
+# Against silva.max_points: a place is not cut in pieces, and a thinned copy comes on top.
+WEIGHT, THINNED_WEIGHT = 3, 4
 
 
 class Method(Protocol):

@@ -12,6 +12,7 @@ from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE
 from silvadb.schema.campaigns import find_campaign
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
+from silvadb.sql.points.limits import require_within_limit
 from silvadb.sql.runs.runs import Run
 from silvadb.sql.studies.judge import (
     SPARSE_SHARE,
@@ -22,9 +23,14 @@ from silvadb.sql.studies.judge import (
 )
 
 
+def require_few_settings(db: Database, count: int) -> None:
+    require_within_limit(db, "settings", count, "fewer values in silva.vary, or several studies")
+
+
 def prepared(db: Database, run: Run) -> tuple[Judge, list[Any], list[Place]]:
     """A study's judge, methods and places. Every setting is checked before any is run."""
     settings, campaign = settings_from(run.parameters["methods"]), run.parameters["campaign"]
+    require_few_settings(db, len(settings))
     run.depends_on(db, find_campaign(db, campaign).subject)
     judge = build_judge(run.parameters["against"] or _usual_judge(db, campaign, settings[0]))
     methods = [judge.method(setting) for setting in settings]

@@ -11,6 +11,7 @@ from silvadb.schema.campaigns import find_campaign
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.sql.models.fitting import FieldRows, check_arguments, fit_rows, store_fitted
+from silvadb.sql.models.limits import require_few_rows
 from silvadb.sql.models.plots import cv_groups
 from silvadb.sql.runs.runs import Run
 from silvadb.sql.volumes.matched import field_values, matched_groups, stored_tops
@@ -42,6 +43,7 @@ def fit_to_trees(db: Database, run: Run) -> None:
             "A tree model is of dbh_cm, of agb_kg (which needs that column or an allometry), "
             "or of another numeric column of the tree sheet.",
         )
+    require_few_rows(db, run, int(np.sum(~np.isnan(observed))), len(predictors.names))
     labelled = [
         {**tree, "value": None if np.isnan(value) else value}
         for tree, value in zip(field, observed, strict=True)

@@ -6,8 +6,9 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.models.averaged import forward_slopes
-from silvadb.analytics.models.linear import Linear
+from silvadb.analytics.models.linear import Linear, coefficient_table
 from silvadb.analytics.models.ridge import Ridge
+from silvadb.analytics.models.samples import Fitting
 from silvadb.analytics.models.stepwise import Stepwise
 from silvadb.analytics.models.terms import standardised
 from silvadb.analytics.models.validation import LeaveOneOut
@@ -179,3 +180,13 @@ def test_what_a_linear_model_cannot_fit_is_refused():
         trained(Linear(), samples, named=True)
     with pytest.raises(InputError, match="p_leave is under p_enter"):
         Stepwise(p_enter=0.1, p_leave=0.05)
+
+
+def test_many_rows_are_factored_in_parts_to_the_same_table(monkeypatch):
+    monkeypatch.setattr("silvadb.analytics.models.linear.FACTORED_AT_ONCE", 20)
+    values = np.random.default_rng(0).normal(size=(300, 4))
+    samples = samples_of(values[:, 1:], 9 + values.sum(axis=1))
+    (member,) = Linear().fit(samples, Fitting())
+    table = coefficient_table(member.regression, member.response, samples)
+    expected = sm.OLS(samples.observed, sm.add_constant(samples.values)).fit()
+    np.testing.assert_allclose([table.estimate, table.se], [expected.params, expected.bse])

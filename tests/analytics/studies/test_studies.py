@@ -41,7 +41,9 @@ def test_a_bias_lowers_r2_and_missing_pairs_are_left_out():
 
 def test_settings_are_every_combination_and_are_named_by_what_differs():
     method = {"name": "watershed", "cell_m": 1, "chm": "highest", "seeds": {"name": "a", "k": 3}}
-    settings = varied(method, {"cell_m": [0.3, 0.5], "seeds.k": [3, 5], "chm": "pit_free"})
+    values, counts = {"cell_m": [0.3, 0.5], "seeds.k": [3, 5], "chm": "pit_free"}, []
+    settings = varied(method, values, counts.append)
+    assert counts == [4]
     assert [(s["cell_m"], s["seeds"]["k"], s["chm"]) for s in settings] == [
         (cell_m, k, "pit_free") for cell_m in (0.3, 0.5) for k in (3, 5)
     ]
@@ -49,9 +51,9 @@ def test_settings_are_every_combination_and_are_named_by_what_differs():
         "watershed(cell_m => 0.5, seeds.k => 5)",
         "other()",
     ]
-    for values in ({"cel_m": [1]}, {"cell_m.x": [1]}, {"cell_m": []}, [1], {"chm": [0] * 1001}):
+    for values in ({"cel_m": [1]}, {"cell_m.x": [1]}, {"cell_m": []}, [1]):
         with pytest.raises(InputError):
-            varied(method, values)
+            varied(method, values, counts.append)
 
 
 def test_pulses_stay_whole_and_the_terrain_is_rebuilt():

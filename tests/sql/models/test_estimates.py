@@ -210,6 +210,15 @@ def test_a_stand_of_too_many_cells_is_refused(db):
         db.rows("CALL silva.apply_model('ramp', 'stems_ha_linear')")
 
 
+@pytest.mark.usefixtures("undone")
+def test_a_forest_gets_fewer_rows_the_more_trees_it_has(db):
+    """600 trees have 250 nodes for each row, which weighs 10."""
+    db.rows("SET LOCAL silva.max_rows = 390")
+    db.rows(f"CALL silva.fit_model('ramp', 'stems_ha', {LINEAR})")
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match=r"40 rows .* limit is 39 "):
+        db.rows("CALL silva.fit_model('ramp', 'stems_ha', silva.random_forest(600))")
+
+
 def test_a_stand_that_is_read_in_batches_has_each_cell_once(db, monkeypatch):
     monkeypatch.setattr("silvadb.sql.estimates.cells.CELLS_AT_ONCE", 7)
     run_id = db.value("SELECT run_id FROM silva._maps WHERE target = 'basal_area_m2_ha'")

@@ -114,6 +114,10 @@ def test_thinning_finds_the_density_that_is_enough_and_repeats_itself(db, notes)
         ("SELECT * FROM silva.tree_accuracy('s', 'nobody')", "no field campaign"),
         ("SELECT * FROM silva.tree_accuracy('s', match => silva.within_crown())", "needs a crown"),
         ("SELECT * FROM silva.cover_accuracy('s')", "no plot with a reference cover"),
+        (
+            """SET silva.max_settings = 2; SELECT silva.vary('{"k": 1}', '{"k": [1, 2, 3]}')""",
+            "3 settings",
+        ),
         ("CALL silva.sweep('s', NULL)", "at least one method"),
         ("CALL silva.sweep('s', silva.chm_cover(), silva.plot_counts())", "not a method"),
         ("CALL silva.sweep('s', silva.watershed(), silva.watershed())", "judging accuracy"),

@@ -94,7 +94,7 @@ class RandomForest:
     @property
     def nodes_per_row(self) -> float:
         """About how many the whole forest has."""
-        return 2.5 * self.trees / (self.min_node + 1)
+        return 4 * self.trees / (self.min_node + 1)
 
     def fit(self, samples: Samples, fitting: Fitting) -> tuple[Member, ...]:
         response = Response.suited_to(self.response, samples.observed)

@@ -452,3 +452,5 @@ def upgrade() -> None:
         schema="silva",
         comment="The coefficients of every equation in a model.",
     )
+    # Compressing a large forest would take seconds, in which nothing can be cancelled.
+    op.execute("ALTER TABLE silva.model_fits ALTER body SET STORAGE EXTERNAL")

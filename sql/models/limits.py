@@ -10,7 +10,7 @@ from silvadb.sql.runs.runs import Run
 # A row weighs 1 up to this many metrics, and up to this many nodes of a forest, which is
 # copied some ten times on its way into a table.
 METRICS_IN_A_ROW = 100
-NODES_IN_A_ROW = 25
+NODES_IN_A_ROW = 40
 
 
 def require_few_rows(db: Database, run: Run, rows: int, metrics: int) -> None:

@@ -212,7 +212,7 @@ def test_a_stand_of_too_many_cells_is_refused(db):
 
 @pytest.mark.usefixtures("undone")
 def test_a_forest_gets_fewer_rows_the_more_trees_it_has(db):
-    """600 trees have 250 nodes for each row, which weighs 10."""
+    """600 trees have 400 nodes for each row, which weighs 10."""
     db.rows("SET LOCAL silva.max_rows = 390")
     db.rows(f"CALL silva.fit_model('ramp', 'stems_ha', {LINEAR})")
     with pytest.raises(psycopg.errors.InvalidParameterValue, match=r"40 rows .* limit is 39 "):

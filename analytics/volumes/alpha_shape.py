@@ -68,7 +68,7 @@ def _evenly_thinned(points: Floats) -> Floats:
     corner = points.min(axis=0)
     lattice = millimetres(points - corner)
     # Keys are sorted in place of the points, which is several times quicker.
-    keys = np.sort(lattice @ [1, 2**20, 2**40])
+    keys = np.sort(lattice[:, 0] | lattice[:, 1] << 20 | lattice[:, 2] << 40)
     lattice = np.column_stack([keys >> shift & 2**20 - 1 for shift in (0, 20, 40)])
     cube_mm = lattice.max() / 1000 + 1
     while True:

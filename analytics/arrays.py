@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -16,3 +16,8 @@ def millimetres(metres: Floats) -> Ints:
     """Coordinates are stored to 1 mm, so whole millimetres make comparisons of them exact."""
     whole = np.empty(np.shape(metres), np.int64)
     return np.rint(np.asarray(metres) * 1000.0, out=whole, casting="unsafe")[()]
+
+
+def nullable(values: ArrayLike) -> list[Any]:
+    """As a list, with None for NaN."""
+    return [None if value != value else value for value in np.asarray(values).tolist()]

@@ -121,6 +121,11 @@ class Distribution:
     def count_above(self, limits: ArrayLike) -> Ints:
         return self.count - self.count_up_to(limits)
 
+    def shares_above_tenths(self) -> Floats:
+        """A row for each of 1/10 to 9/10 of the way from a group's lowest value to its highest."""
+        limits = self.lowest + np.arange(1, 10)[:, None] * (self.highest - self.lowest) // 10
+        return ratio(self.count_above(limits), self.count)
+
     @property
     def whole_mean(self) -> Ints:
         """The mean as held, rounded down: a value is above it if it is above the mean."""

@@ -59,7 +59,8 @@ def sparse_crowns(subject: Subject) -> str | None:
     if (share := subject.rows(query)[0]["share"] or 0) <= TOLERATED_SPARSE_SHARE:
         return None
     return (
-        f"Crown volume is too small: {share:.0%} of the crowns have too few points to measure it."
+        f"Crown volume is less than a denser scan would give: {share:.0%} of the crowns have too "
+        "few points."
     )
 
 

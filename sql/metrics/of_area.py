@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from silvadb.analytics.area import Area
+from silvadb.analytics.arrays import nullable
 from silvadb.analytics.metrics.edge import RIM_M
 from silvadb.analytics.metrics.regions import Polygons
 from silvadb.analytics.metrics.registry import Measured, Request
@@ -29,8 +28,7 @@ def metrics(
     measured = measure_area(db, survey, area, covered, request)
     for note in measured.notes:
         db.notice(note)
-    values = [None if math.isnan(value) else value for value in measured.values[0].tolist()]
-    return list(zip(measured.names, values, strict=True))
+    return list(zip(measured.names, nullable(measured.values[0]), strict=True))
 
 
 def covered_part(db: Database, survey: Survey, geometry: str | None) -> Area:

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from silvadb.analytics.area import Area
-from silvadb.analytics.arrays import Array
+from silvadb.analytics.arrays import Array, nullable
 from silvadb.analytics.grid import Box
 from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.analytics.metrics.voxels import COLUMNS, Voxels, VoxelSize
@@ -45,7 +43,7 @@ def voxels(
     for note in found.notes:
         db.notice(note)
     batches = _batches(found, size, covered_part(db, survey, geometry))
-    return (row for batch in batches for row in zip(*map(_nullable, batch), strict=True))
+    return (row for batch in batches for row in zip(*map(nullable, batch), strict=True))
 
 
 class StoredVoxels(Product):
@@ -75,9 +73,3 @@ def _batches(found: Voxels, size: VoxelSize, covered: Area) -> Iterator[list[Arr
     measures = [found.first_returns, found.median_intensity, coverage]
     for first in range(0, len(coverage), BATCH_ROWS):
         yield [column[first : first + BATCH_ROWS] for column in (*columns, *measures)]
-
-
-def _nullable(values: Array) -> list[Any]:
-    cells = values.astype(object)
-    cells[np.isnan(values)] = None
-    return cells.tolist()

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
+from silvadb.analytics.arrays import nullable
 from silvadb.analytics.cloud import Cloud
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import find_survey
@@ -44,6 +43,6 @@ def points(
 
 def point_rows(cloud: Cloud) -> Iterator[tuple[Any, ...]]:
     for start in range(0, len(cloud), BATCH_ROWS):
-        batch = dict(cloud.take(slice(start, start + BATCH_ROWS)).columns)
-        batch["height"] = np.where(np.isnan(batch["height"]), None, batch["height"])  # type: ignore[call-overload]
-        yield from zip(*(batch[name].tolist() for name in COLUMNS), strict=True)
+        batch = cloud.take(slice(start, start + BATCH_ROWS)).columns
+        columns = (nullable(batch[n]) if n == "height" else batch[n].tolist() for n in COLUMNS)
+        yield from zip(*columns, strict=True)

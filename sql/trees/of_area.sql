@@ -43,7 +43,7 @@ CREATE OR REPLACE FUNCTION silva.tree_points(
     scan_angle real, withheld boolean, overlap boolean
 ) LANGUAGE plpython3u STABLE AS $$
 plpy.execute("SELECT silva._start()")
-return GD["silvadb"]("trees.of_area.tree_points", survey, tree_id, method, label)
+return GD["silvadb"]("trees.one_tree.tree_points", survey, tree_id, method, label)
 $$;
 COMMENT ON FUNCTION silva.tree_points IS
 'The points of one tree, with the columns of silva.points. Without a method, it takes that of the
@@ -55,7 +55,7 @@ CREATE OR REPLACE FUNCTION silva.strata(
 ) RETURNS TABLE (stratum text, from_m float8, to_m float8, points bigint)
 LANGUAGE plpython3u STABLE ROWS 4 AS $$
 plpy.execute("SELECT silva._start()")
-return GD["silvadb"]("trees.of_area.strata", survey, area, stem_from_m, stem_to_m)
+return GD["silvadb"]("trees.strata.strata", survey, area, stem_from_m, stem_to_m)
 $$;
 COMMENT ON FUNCTION silva.strata IS
 'The ground, shrub, stem and canopy strata of an area (Picos et al. 2020). Limits of the stem layer

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from silvadb.analytics.grid import Box
 from silvadb.schema.database import Database
 from silvadb.sql.runs.runs import Product, Run
-from silvadb.sql.trees.of_area import crown_columns, top_columns
-from silvadb.sql.trees.reading import check_method, find, segment, tree_tiles
+from silvadb.sql.trees.columns import tree_columns
+from silvadb.sql.trees.reading import check_method, tree_tiles
 from silvadb.sql.trees.zones import note_stands, stands_in, zone_of
 
 INSERT = """
@@ -35,13 +33,7 @@ class StoredTrees(Product):
 
     def work(self, db: Database, run: Run, tile: Box) -> None:
         survey, method = run.survey, run.parameters["method"]
-        crowns: list[list[Any]]
-        if run.parameters["crowns"]:
-            cloud, segments = segment(db, survey, tile, method)
-            tops, crowns = segments.tops, crown_columns(cloud, segments, survey.srid)
-        else:
-            tops = find(db, survey, tile, method)
-            crowns = [[None] * len(tops)] * 5
+        tops, columns = tree_columns(db, survey, tile, method, run.parameters["crowns"])
         if len(tops):
             stands = zone_of(stands_in(db, survey, run.summary["stands"], tile), tops.x, tops.y)
-            db.rows(INSERT, run.run_id, survey.srid, stands, *top_columns(tops), *crowns)
+            db.rows(INSERT, run.run_id, survey.srid, stands, *columns)

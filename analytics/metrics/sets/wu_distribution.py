@@ -38,8 +38,7 @@ def declare(_: Settings) -> Iterator[Metric]:
 
 def compute(sample: Sample) -> dict[str, Array]:
     every, first = sample.points.heights, sample.points.first_returns.heights
-    limits = every.lowest + np.array(TENTHS)[:, None] * (every.highest - every.lowest) // 10
-    densities = ratio(every.count_above(limits), every.count)
+    densities = every.shares_above_tenths()
     percentiles = first.percentiles(PERCENTILES)
     return {
         **{f"wu_h{p}": row for p, row in zip(PERCENTILES, percentiles, strict=True)},

@@ -47,8 +47,7 @@ def compute(sample: Sample) -> dict[str, Array]:
     crown = first.where(first.height_mm > sample.settings.canopy_height_mm)
     heights, x, y = crown.heights, crown["x"], crown["y"]
     percentile = dict(zip(PERCENTILES, heights.percentiles(PERCENTILES), strict=True))
-    limits = heights.lowest + np.array(TENTHS)[:, None] * (heights.highest - heights.lowest) // 10
-    densities = ratio(heights.count_above(limits), heights.count)
+    densities = heights.shares_above_tenths()
     filled = heights.count > 0
     starts, diameter = heights.starts[:-1][filled], np.full(heights.groups, np.nan)
     extents = [np.maximum.reduceat(a, starts) - np.minimum.reduceat(a, starts) for a in (x, y)]

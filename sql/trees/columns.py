@@ -1,0 +1,34 @@
+"""Trees as the columns of a result, for a function's rows and for the table alike."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from silvadb.analytics.arrays import nullable
+from silvadb.analytics.grid import Box
+from silvadb.analytics.trees.tops import Tops
+from silvadb.schema.database import Database
+from silvadb.schema.surveys import Survey
+from silvadb.sql.trees.reading import find, segment
+
+
+def tree_columns(
+    db: Database, survey: Survey, box: Box, method: object, with_crowns: bool
+) -> tuple[Tops, list[list[Any]]]:
+    """The trees that the box owns, and their columns.
+
+    Those are id, x, y, height and apex elevation; then the crown's outline as EWKB, its area,
+    diameter, base height and number of points.
+    """
+    crowns: list[list[Any]]
+    if with_crowns:
+        cloud, segments = segment(db, survey, box, method)
+        tops, outlines = segments.tops, segments.outlines
+        sizes = outlines.area_m2, segments.diameter_m, segments.base_height_m(cloud)
+        rounded = [nullable(size.round(3)) for size in sizes]
+        crowns = [outlines.ewkb(survey.srid), *rounded, segments.points.tolist()]
+    else:
+        tops = find(db, survey, box, method)
+        crowns = [[None] * len(tops)] * 5
+    places = map(nullable, (tops.x, tops.y, tops.height_m, tops.z))
+    return tops, [tops.ids.tolist(), *places, *crowns]

@@ -10,6 +10,7 @@ DEFAULTS = {
     "cells": 16_000_000,
     "tiles": 500_000,
     "rows": 100_000,
+    "settings": 1000,
     "memory_mb": 1300,
 }
 SMALLER_TILES = "a smaller tile_m"

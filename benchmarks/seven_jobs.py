@@ -184,13 +184,15 @@ def main() -> int:
         if folder is None:
             forest = mixed_forest(stand_m=(300, 450))
             folder = write_survey(Path(scratch), forest, Flight(points_m2=14), tile_m=300).tiles
-        yardsticks = [yardstick_seconds(folder.glob("*.laz"))]
         benchmark, costs = Benchmark(db, folder, Path(scratch), given.repeats), []
-        for job in given.only:
+        files, yardsticks = sorted(folder.glob("*.laz")), [0.0] * given.repeats
+        for turn, job in enumerate(given.only):
+            # A machine's speed drifts, so a share of the files is decoded before each job.
+            share = files[turn :: len(given.only)]
+            yardsticks = [seconds + yardstick_seconds(share) for seconds in yardsticks]
             costs += [(job, *found, None, True) for found in benchmark.ours(job)]
             costs += [] if given.no_peers else [(job, *found) for found in benchmark.theirs(job)]
         stored = benchmark.stored()
-        yardsticks += [yardstick_seconds(folder.glob("*.laz")) for _ in range(given.repeats - 1)]
     yardstick = statistics.median(yardsticks)
     print(
         f"{stored['points']:,} points, stored at {stored['bytes'] / stored['points']:.1f} bytes each"

@@ -68,8 +68,8 @@ class Polygons:
 
 
 @dataclass(frozen=True)
-class Crowns(Polygons):
-    """Segmented trees. A point is a tree's by its label (-1 for none), not by the outline."""
+class Labelled(Polygons):
+    """Such as crowns. A point is a region's by its label (-1 for none), not by the outline."""
 
     labels: Ints
 

@@ -206,6 +206,14 @@ def _first_starts(xy: Ints, corners: Indices, starts: Indices, shift: int) -> No
             a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
             x, y = (xy[a, 0] + xy[b, 0] + xy[c, 0]) // 3, (xy[a, 1] + xy[b, 1] + xy[c, 1]) // 3
             starts[y >> shift, x >> shift] = t
+    # Else places in no spatial order would each walk across the whole surface.
+    for row in range(starts.shape[0]):
+        for column in range(1, starts.shape[1]):
+            if starts[row, column] < 0:
+                starts[row, column] = starts[row, column - 1]
+        for column in range(starts.shape[1] - 2, -1, -1):
+            if starts[row, column] < 0:
+                starts[row, column] = starts[row, column + 1]
 
 
 @njit(
@@ -349,11 +357,11 @@ class Tin:
         """
         (west, east), (south, north) = self._local(*np.reshape(box.bounds, (2, 2)).T)
         found = self._find(*self._local(x, y))
-        found = found[found >= 0]
-        across, up = self.xy[self.corners[found].ravel()].T
+        # On a side, the triangle across it has a say too.
+        beside = self.corners[self.twins[found[found >= 0]] >> 2].ravel()
+        across, up = self.xy[beside[beside != INFINITE]].T
         if np.all((across > west) & (across < east) & (up > south) & (up < north)):
             return self
-        beside = self.corners[self.twins[found] >> 2].ravel()
         which = np.flatnonzero(_rim(self.xy, self.corners, beside, west, south, east, north))
         east_m, north_m = (self.xy[which] + self.origin).T / 1000
         return Tin.of(east_m, north_m, self.values[which] / 1000)
@@ -370,7 +378,7 @@ class Tin:
 
     @cached_property
     def _starts(self) -> tuple[Indices, int]:
-        """A triangle in each of some squares of 2**shift mm, one to four squares a vertex."""
+        """A triangle in or near each square of 2**shift mm. There are one to four to a vertex."""
         width, height = (int(self.xy[:, axis].max()) for axis in (0, 1))
         shift = max(int(math.sqrt(width * height / len(self.xy))).bit_length() - 1, 0)
         starts = np.full(((height >> shift) + 1, (width >> shift) + 1), -1, np.int32)

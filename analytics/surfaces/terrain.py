@@ -10,6 +10,7 @@ import numpy as np
 from silvadb.analytics.arrays import Floats, Ints, millimetres
 from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.delaunay import Tin
+from silvadb.analytics.surfaces.nearest import Nearest
 
 # Larger triangles span a gap that says nothing about the ground, or are slivers along the hull.
 MAX_TRIANGLE_RADIUS_M = 30.0
@@ -30,7 +31,9 @@ class Terrain:
         """The TIN, and outside it the nearest terrain point."""
         ground = 0.0 - self._inverted_tin.at(x, y, MAX_TRIANGLE_RADIUS_M)
         outside = np.flatnonzero(np.isnan(ground))
-        nearest = self.weighted_at(x[outside], y[outside], neighbours=1)
+        if not len(outside) or not len(self._x):
+            return ground
+        nearest = self._nearest.at(x[outside], y[outside], TERRAIN_REACH_M)
         sliver = self._on_slivers(x[outside], y[outside])
         ground[outside] = np.where(abs(sliver - nearest) < MAX_SLIVER_DEPARTURE_M, sliver, nearest)
         return ground
@@ -73,6 +76,10 @@ class Terrain:
     def _inverted_tin(self) -> Tin:
         """Upside down, so that of points at one place the lowest is the ground."""
         return Tin.of(self._x, self._y, -self._z)
+
+    @cached_property
+    def _nearest(self) -> Nearest:
+        return Nearest.of(self._x, self._y, self._z)
 
     @cached_property
     def _lowest_points(self) -> tuple[Any, Ints]:

@@ -6,6 +6,8 @@ from numba import njit
 from silvadb.analytics.arrays import Ints
 
 POINTS_PER_BIN = 6
+# A kernel cannot be cancelled, so it answers for this many points at a time.
+BATCH_POINTS = 200_000
 
 
 def nearest_higher(x: Ints, y: Ints, value: Ints, radius: Ints) -> Ints:
@@ -44,11 +46,32 @@ def _search(
         size *= 2
     columns, rows = width // size + 1, height // size + 1
     value, than, radius = (np.require(column, "i8", ["C", "W"]) for column in (value, than, radius))
-    return _higher(x, y, value, than, radius, size, columns, rows, square, nearest)
+    head, after = _bins(x, y, value, size, columns, rows)
+    found = np.full(len(x), -1, np.int64)
+    for first in range(0, len(x), BATCH_POINTS):
+        asked = first, min(first + BATCH_POINTS, len(x))
+        _higher(
+            x, y, value, than, radius, head, after, size, columns, square, nearest, asked, found
+        )
+    return found
+
+
+@njit("UniTuple(i8[::1], 2)(i8[::1], i8[::1], i8[::1], i8, i8, i8)", cache=True, nogil=True)
+def _bins(x: Ints, y: Ints, value: Ints, size: int, columns: int, rows: int) -> tuple[Ints, Ints]:
+    """Each bin is a linked list that starts with its highest point."""
+    head = np.full(columns * rows, -1, np.int64)
+    after = np.full(len(x), -1, np.int64)
+    for i in range(len(x)):
+        b = y[i] // size * columns + x[i] // size
+        if head[b] < 0 or value[i] > value[head[b]]:
+            after[i], head[b] = head[b], i
+        else:
+            after[i], after[head[b]] = after[head[b]], i
+    return head, after
 
 
 @njit(
-    "i8[::1](i8[::1], i8[::1], i8[::1], i8[::1], i8[::1], i8, i8, i8, boolean, boolean)",
+    f"void({'i8[::1], ' * 7}i8, i8, boolean, boolean, UniTuple(i8, 2), i8[::1])",
     cache=True,
     nogil=True,
 )
@@ -58,23 +81,17 @@ def _higher(
     value: Ints,
     than: Ints,
     radius: Ints,
+    head: Ints,
+    after: Ints,
     size: int,
     columns: int,
-    rows: int,
     square: bool,
     nearest: bool,
-) -> Ints:
-    # Each bin is a linked list that starts with its highest point.
-    head = np.full(columns * rows, -1, np.int64)
-    after = np.full(len(x), -1, np.int64)
-    for i in range(len(x)):
-        b = y[i] // size * columns + x[i] // size
-        if head[b] < 0 or value[i] > value[head[b]]:
-            after[i], head[b] = head[b], i
-        else:
-            after[i], after[head[b]] = after[head[b]], i
-    found = np.full(len(x), -1, np.int64)
-    for i in range(len(x)):
+    asked: tuple[int, int],
+    found: Ints,
+) -> None:
+    rows = len(head) // columns
+    for i in range(asked[0], asked[1]):
         if radius[i] < 0:
             continue
         column, row = x[i] // size, y[i] // size
@@ -106,7 +123,6 @@ def _higher(
                 break
             ring += 1
         found[i] = best
-    return found
 
 
 def linked_groups(x: Ints, y: Ints, kind: Ints, radius: Ints, square: bool = False) -> Ints:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from silvadb.analytics.arrays import Array, Mask
 from silvadb.analytics.cloud import GROUND, WATER, Cloud, is_noise
@@ -77,6 +76,8 @@ def _clouds(holdings: Holdings, box: Box, classes: str, names: Iterable[str]) ->
 
 
 def _near_delivered_ground(holdings: Holdings, block: Block) -> tuple[Grid, Mask]:
+    from scipy.ndimage import maximum_filter
+
     grid = Grid.covering(block.box.grown(DELIVERED_GROUND_CELL_M), DELIVERED_GROUND_CELL_M)
     held = np.zeros(grid.size, bool)
     for piece in holdings.touching(grid.box):

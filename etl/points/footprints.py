@@ -6,8 +6,6 @@ import math
 
 import numpy as np
 import shapely
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from silvadb.analytics.arrays import Array, Bytes, Mask
 from silvadb.analytics.grid import Grid
@@ -68,8 +66,12 @@ def _coarser(cells: Mask, factor: int) -> Mask:
 
 
 def _radius_m(cells: Mask) -> float:
-    if 2 * ndimage.binary_erosion(cells).sum() > cells.sum() or cells.sum() < 7:
+    inner = cells[1:-1, 1:-1] & cells[:-2, 1:-1] & cells[2:, 1:-1]
+    inner &= cells[1:-1, :-2] & cells[1:-1, 2:]
+    if 2 * inner.sum() > cells.sum() or cells.sum() < 7:
         return MIN_RADIUS_M
+    from scipy.spatial import KDTree
+
     places = np.argwhere(cells) * SPACING_CELL_M
     sixth = np.median(KDTree(places).query(places, k=[7])[0])
     return float(

@@ -21,6 +21,7 @@ from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.analytics.metrics.edge import RIM_M
 from silvadb.analytics.metrics.regions import Cells
 from silvadb.analytics.metrics.registry import Request
+from silvadb.schema.campaigns import TARGETS
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import Survey
 from silvadb.sql.change.scans import Pair
@@ -29,7 +30,6 @@ from silvadb.sql.estimates.model_source import PlotModel
 from silvadb.sql.metrics.requests import request_from
 from silvadb.sql.runs.runs import Run, current_run, find_runs
 
-TARGETS = ("stems_ha", "basal_area_m2_ha", "agb_mg_ha")
 # A smaller part of a cell has too few points for a prediction, and takes its stand's mean.
 LEAST_COVERAGE = 0.1
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from silvadb.analytics.arrays import Array
+from silvadb.analytics.arrays import nullable
 from silvadb.analytics.grid import Box, Grid, cell_millimetres
 from silvadb.analytics.methods import require_between
 from silvadb.schema.campaigns import Campaign, find_campaign, has_campaign
@@ -64,6 +62,8 @@ class Map(Product):
             stand_id, share = share_out(db, run, grid, cells)
         nothing = [None] * len(cells.value)
         loadings = nothing if cells.loadings is None else packed_loadings(cells.loadings)
+        interval = cells.lower, cells.upper, cells.sd
+        measures = share, cells.coverage, cells.value, *interval, cells.extrapolated
         db.rows(
             """INSERT INTO silva.map_cells (
                    run_id, cell_row, cell_column, stand_id, stand_share, coverage, value, lower, upper,
@@ -75,24 +75,12 @@ class Map(Product):
                     given (cell_row, cell_column)""",
             *(run.run_id, grid.cell_m, run.survey.srid),
             *(values.tolist() for values in (cells.row, cells.column, stand_id)),
-            *(_nullable(v, nothing) for v in (share, cells.coverage, cells.value)),
-            *(
-                _nullable(v, nothing)
-                for v in (cells.lower, cells.upper, cells.sd, cells.extrapolated)
-            ),
+            *(nothing if values is None else nullable(values) for values in measures),
             loadings,
         )
 
     def finish(self, db: Database, run: Run) -> None:
         estimate_stands(db, run, source_of(run))
-
-
-def _nullable(values: Array | None, nothing: list[None]) -> list[Any]:
-    if values is None:
-        return nothing
-    cells = values.astype(object)
-    cells[np.isnan(values)] = None
-    return cells.tolist()
 
 
 def _carbon_fraction(db: Database, run: Run, campaign: Campaign | None, model: Run | None) -> float:

@@ -11,7 +11,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.sql.estimates.model_source import PlotModel
-from silvadb.sql.metrics.plots import measure_polygons
+from silvadb.sql.metrics.polygons import measure_polygons
 from silvadb.sql.metrics.requests import request_from
 from silvadb.sql.metrics.stored import MetricTable
 from silvadb.sql.models.stored import find_plot_model

@@ -6,6 +6,7 @@ import numpy as np
 
 from silvadb.analytics.area import Area
 from silvadb.analytics.arrays import nullable
+from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.metrics.edge import RIM_M
 from silvadb.analytics.metrics.regions import Polygons
 from silvadb.analytics.metrics.registry import Measured, Request
@@ -38,11 +39,15 @@ def covered_part(db: Database, survey: Survey, geometry: str | None) -> Area:
     return Area.joined(Area.from_wkb(row["wkb"]) for row in rows)
 
 
+def cloud_around(db: Database, survey: Survey, area: Area, request: Request) -> Cloud:
+    where = area.box.grown(request.margin_m) if request.margin_m and not area.is_empty else area
+    return read_cloud(db, survey, where, request.columns, INSTEAD, weight=weight_of(request))
+
+
 def measure_area(
     db: Database, survey: Survey, area: Area, covered_m2: float, request: Request
 ) -> Measured:
-    where = area.box.grown(request.margin_m) if request.margin_m and not area.is_empty else area
-    cloud = read_cloud(db, survey, where, request.columns, INSTEAD, weight=weight_of(request))
+    cloud = cloud_around(db, survey, area, request)
     surveyed = None
     if request.minds_edge and len(cloud):
         surveyed = footprint(db, survey, area.box.grown(request.margin_m + RIM_M))

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from silvadb.analytics.grid import Box
-from silvadb.analytics.metrics.distribution import ratio
 from silvadb.analytics.metrics.registry import Request
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import Survey
-from silvadb.sql.metrics.of_area import covered_part, measure_area
+from silvadb.sql.metrics.polygons import measure_polygons
 from silvadb.sql.metrics.requests import parameters_of, request_from
 from silvadb.sql.metrics.stored import VALUES_AS_TEXT, MetricTable, note_names
-from silvadb.sql.points.areas import resolve_area
 from silvadb.sql.runs.engine import ensure
 from silvadb.sql.runs.runs import Product, Run
 
@@ -56,25 +53,6 @@ class PlotMetrics(Product):
                 "metric_values": ("float8[]", table.measured),
             },
         )
-
-
-def measure_polygons(
-    db: Database, survey: Survey, geometries: Sequence[str], request: Request
-) -> MetricTable:
-    """Of any polygons, each given as `geom::text`. Nothing is stored."""
-    values = np.empty((len(geometries), len(request.metrics)))
-    coverage, points = np.empty(len(geometries)), np.empty(len(geometries), np.int64)
-    notes: list[str] = []
-    for i, geometry in enumerate(geometries):
-        area = resolve_area(db, survey, geometry)
-        covered_m2 = covered_part(db, survey, geometry).area_m2
-        measured = measure_area(db, survey, area, covered_m2, request)
-        values[i], points[i] = measured.values[0], measured.points[0]
-        coverage[i] = ratio(covered_m2, area.area_m2)
-        notes += measured.notes
-    for note in dict.fromkeys(notes):
-        db.notice(note)
-    return MetricTable(request.metrics, values, np.nan_to_num(coverage).round(6), points)
 
 
 def ensure_plots(db: Database, survey: Survey, campaign: str, request: Request, label: str) -> Run:

@@ -16,7 +16,8 @@ from silvadb.analytics.models.training import some
 from silvadb.schema.campaigns import Campaign, find_campaign
 from silvadb.schema.database import Database, Row
 from silvadb.schema.errors import DataError
-from silvadb.sql.metrics.plots import ensure_plots, measure_polygons, read_plots
+from silvadb.sql.metrics.plots import ensure_plots, read_plots
+from silvadb.sql.metrics.polygons import measure_polygons
 from silvadb.sql.metrics.requests import parameters_of
 from silvadb.sql.metrics.stored import MetricTable
 from silvadb.sql.models.fitting import FieldRows, check_arguments, fit_rows, store_fitted

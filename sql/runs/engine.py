@@ -64,6 +64,8 @@ def ensure(
 
 def work(db: Database, run_id: int, tile: int) -> None:
     """Does nothing for a tile that is done, so a task may safely run twice."""
+    # A crash then loses the last tiles whole, and they are pending again. `finish` waits for all.
+    db.rows("SELECT set_config('synchronous_commit', 'off', true)")
     _work(db, _run(db, run_id), tile)
 
 

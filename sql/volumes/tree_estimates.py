@@ -50,6 +50,7 @@ class TreeEstimates(FromTreePoints):
         )
         for target in sorted(TARGETS.keys() - models):
             run.depends_on(db, f"allometry:{run.parameters['allometry']}")
+            run.depends_on(db, "taxa")
             _equations_for(db, run, target, run.parameters["main_species"])
         return tiles if models else []
 

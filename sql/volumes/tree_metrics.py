@@ -7,7 +7,7 @@ from typing import Any
 
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
-from silvadb.analytics.metrics.regions import Crowns
+from silvadb.analytics.metrics.regions import Labelled
 from silvadb.analytics.metrics.registry import Measured, Request
 from silvadb.analytics.trees.crowns import Segmentation
 from silvadb.schema.database import Database
@@ -48,7 +48,7 @@ class TreeMetrics(FromTreePoints):
 
 def measure_trees(db: Database, request: Request, cloud: Cloud, segments: Segmentation) -> Measured:
     own = segments.labels >= 0
-    crowns = Crowns(segments.outlines.areas(), segments.labels[own])
+    crowns = Labelled(segments.outlines.areas(), segments.labels[own])
     return request.measure(cloud.take(own), crowns, pause=db.check_interrupts)
 
 

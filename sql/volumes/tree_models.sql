@@ -68,6 +68,18 @@ COMMENT ON FUNCTION silva._equation_changed IS
 CREATE OR REPLACE TRIGGER revise_equation AFTER INSERT OR UPDATE OR DELETE ON silva.allometries
 FOR EACH ROW EXECUTE FUNCTION silva._equation_changed();
 
+CREATE OR REPLACE FUNCTION silva._taxon_changed() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    PERFORM silva._touch('taxa') WHERE OLD IS DISTINCT FROM NEW;
+    RETURN NULL;
+END $$;
+COMMENT ON FUNCTION silva._taxon_changed IS
+'Gives the taxa a new revision, since they choose the equation for a species.';
+
+CREATE OR REPLACE TRIGGER revise_taxon AFTER INSERT OR UPDATE OR DELETE ON silva.taxa
+FOR EACH ROW EXECUTE FUNCTION silva._taxon_changed();
+
 CREATE OR REPLACE PROCEDURE silva.map_tree_biomass(
     survey text, cell_m float8 DEFAULT 20, campaign text DEFAULT NULL,
     non_forest geometry DEFAULT NULL, tile_m float8 DEFAULT NULL

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial import ConvexHull, Delaunay
 
 from silvadb.analytics.errors import InputError
+from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.delaunay import Tin
 
 # A small lattice is full of repeated, collinear and cocircular points.
@@ -75,3 +76,12 @@ def test_batches_do_not_change_the_triangles(monkeypatch):
     whole = triangles()
     monkeypatch.setattr("silvadb.analytics.surfaces.delaunay.BATCH_POINTS", 7)
     assert triangles() == whole
+
+
+@given(lattice, st.lists(st.tuples(st.integers(2, 12), st.integers(2, 12)), min_size=1, max_size=9))
+def test_within_a_box_the_surface_is_that_of_the_points_in_it(points, places):
+    x, y = np.array(points, float).reshape(-1, 2).T
+    z, box, at = x * y % 5, Box(0.5, 1, 6, 6.5), np.array(places).T / 2
+    inside = (x > box.xmin) & (x < box.xmax) & (y > box.ymin) & (y < box.ymax)
+    expected = Tin.of(x[inside], y[inside], z[inside]).at(*at, max_edge_m=3)
+    np.testing.assert_array_equal(Tin.of(x, y, z).within(box, *at).at(*at, max_edge_m=3), expected)

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from silvadb.analytics.grid import Box
+from silvadb.analytics.surfaces.nearest import Nearest
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
 
 
@@ -43,3 +46,20 @@ def test_ground_depends_only_on_points_within_reach():
     np.testing.assert_array_equal(
         Terrain(x[near], y[near], z[near]).at(px, py), Terrain(x, y, z).at(px, py)
     )
+
+
+@given(
+    st.lists(st.tuples(*[st.integers(0, 6)] * 3), min_size=1, max_size=40),
+    st.sampled_from([0.001, 0.7, 13, 5000]),
+)
+def test_the_nearest_elevation_equals_a_full_search(points, step):
+    lowest = {(x, y): z for x, y, z in sorted(points, reverse=True)}
+    places = np.array([(x, y) for x in range(-3, 10) for y in range(-3, 10)])
+    squares = ((places[:, None] - np.array(list(lowest))) ** 2).sum(axis=2)
+    is_nearest = squares == squares.min(axis=1, keepdims=True)
+    means = (
+        np.floor(is_nearest @ list(lowest.values()) * 1000 / is_nearest.sum(axis=1) + 0.5) / 1000
+    )
+    expected = np.where(np.sqrt(squares.min(axis=1)) * step < 39, means, np.nan)
+    found = Nearest.of(*(np.array(points) * (step, step, 1)).T).at(*places.T * step, 39)
+    np.testing.assert_array_equal(found, expected)

@@ -181,6 +181,8 @@ def test_the_species_outlives_a_dropped_model_and_a_changed_equation_is_noticed(
         db.rows("UPDATE silva.allometries SET correction = 2 WHERE name = 'jucker2017'")
         db.rows("CALL silva.refresh('street')")
         assert db.row(TREES)["agb_kg"] == pytest.approx(2 * conifer_kg)
+        db.rows("UPDATE silva.taxa SET clade = 'angiosperm' WHERE taxon = 'picea'")
+        assert db.row(TREES)["stale"]
 
 
 def test_new_trees_are_stale_until_they_have_values_of_their_own(db):

@@ -4,7 +4,7 @@ from scipy import spatial, stats
 
 from silvadb.analytics.area import Area
 from silvadb.analytics.cloud import Cloud
-from silvadb.analytics.metrics.regions import Crowns
+from silvadb.analytics.metrics.regions import Labelled
 from silvadb.analytics.metrics.registry import Request
 
 
@@ -13,7 +13,7 @@ def test_each_tree_is_described_by_its_own_first_returns_above_two_metres():
     x, y, height = rng.uniform(0, (4, 6, 12), (900, 3)).round(3).T
     number, labels = rng.choice([1, 2], 900).astype(np.uint8), rng.choice([-1, 0, 2], 900)
     cloud = Cloud.of(x=x, y=y, height=height, return_number=number)
-    measured = Request(["zhou_tree"]).measure(cloud, Crowns([Area(())] * 3, labels))
+    measured = Request(["zhou_tree"]).measure(cloud, Labelled([Area(())] * 3, labels))
 
     own = (labels == 2) & (number == 1) & (height > 2)
     h = height[own]

@@ -44,7 +44,7 @@ def of_tree(
     trees: str | None,
     label: str | None,
 ) -> float | None:
-    from silvadb.sql.trees.of_area import finding_method
+    from silvadb.sql.trees.one_tree import finding_method
     from silvadb.sql.trees.reading import tree_cloud
 
     survey, method = find_survey(db, name), volume_method(json.loads(given or "null"))

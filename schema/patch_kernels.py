@@ -17,14 +17,16 @@ Words = NDArray[np.uint32]
 PLAIN, RUNS, BITS, DEFLATED = 0, 1, 2, 3
 READ_ONLY_BYTES = "Array(uint8, 1, 'C', readonly=True)"
 
+_inlined = njit(cache=True, nogil=True, forceinline=True, _nrt=False)
 
-@njit(cache=True, nogil=True)
+
+@_inlined
 def _put(data: Bytes, at: int, value: int, width: int) -> None:
     for k in range(width):
         data[at + k] = (value >> 8 * k) & 255
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _get(data: Bytes, at: int, width: int) -> int:
     value = 0
     for k in range(width):
@@ -32,7 +34,7 @@ def _get(data: Bytes, at: int, width: int) -> int:
     return value
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _pack_bits(values: Ints, bits: int, words: Words) -> None:
     """The low bits of each value, from the top of each 32-bit word, and then zeros."""
     high = max(bits - 32, 0)
@@ -49,7 +51,7 @@ def _pack_bits(values: Ints, bits: int, words: Words) -> None:
     words[k], words[k + 1], words[k + 2] = held << (32 - count), 0, 0
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _pack_runs(values: Ints, width: int, out: Bytes) -> int:
     at = start = 0
     while start < len(values):
@@ -121,7 +123,7 @@ def sections(data: Bytes, starts: Ints, ends: Ints, dimensions: int) -> Ints:
     return found
 
 
-@njit(cache=True, nogil=True)
+@_inlined
 def _unpack_bits(data: Bytes, bits: int, shared: int, width: int, out: Ints) -> None:
     k, held, count = 0, 0, 0
     if width == 4:
@@ -184,13 +186,31 @@ def metres(bits: Ints, step_mm: int, offset_mm: int, missing: int) -> NDArray[np
     return values
 
 
+@_inlined
+def _split(places: Ints, order: Ints, bit: int, spare_places: Ints, spare: Ints) -> int:
+    """Moves those with that bit set to the end, and gives the number of the others."""
+    low = high = 0
+    for i in range(len(order)):
+        place, point = places[i], order[i]
+        places[low], order[low], spare_places[high], spare[high] = place, point, place, point
+        side = (place >> bit) & 1
+        low, high = low + 1 - side, high + side
+    later_places, later = places[low:], order[low:]
+    for i in range(high):
+        later_places[i], later[i] = spare_places[i], spare[i]
+    return low
+
+
 @njit("int64[::1](int32[::1], int32[::1], int64, int64[::1])", cache=True, nogil=True)
 def partition(x: Ints, y: Ints, most: int, order: Ints) -> Ints:
     """Sorts `order` into the leaves of a quadtree, keeping its order within each; gives their ends.
 
     Splitting on the highest bit that varies leaves a leaf's coordinates the fewest bits to pack.
     """
-    ends, spare = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
+    room = np.empty((4, len(order)), np.int64)
+    ends, places, spare_places, spare = room[0], room[1], room[2], room[3]
+    for i in range(len(order)):
+        places[i] = np.int64(x[order[i]]) << 32 | np.int64(y[order[i]]) & 0xFFFFFFFF
     pending = np.empty(256, np.int64)
     pending[0] = len(order)
     depth, leaves, start = 1, 0, 0
@@ -200,22 +220,17 @@ def partition(x: Ints, y: Ints, most: int, order: Ints) -> Ints:
             ends[leaves] = end
             leaves, start, depth = leaves + 1, end, depth - 1
             continue
-        in_x, in_y = 0, 0
-        for i in range(start, end):
-            in_x |= (x[order[i]] ^ x[order[start]]) & 0xFFFFFFFF
-            in_y |= (y[order[i]] ^ y[order[start]]) & 0xFFFFFFFF
-        axis, varying = (x, in_x) if in_x > in_y else (y, in_y)
+        here, varying = places[start:end], 0
+        for i in range(len(here)):
+            varying |= here[i] ^ here[0]
+        in_x, in_y = (varying >> 32) & 0xFFFFFFFF, varying & 0xFFFFFFFF
         bit = 0
-        while varying >> (bit + 1):
+        while max(in_x, in_y) >> (bit + 1):
             bit += 1
-        low, high = start, 0
-        for i in range(start, end):
-            point = order[i]
-            order[low], spare[high] = point, point
-            side = (axis[point] >> bit) & 1 if varying else int(2 * i >= start + end)
-            low, high = low + 1 - side, high + side
-        for i in range(high):
-            order[low + i] = spare[i]
-        pending[depth] = low
+        if varying:
+            bit += 32 * (in_x > in_y)
+            pending[depth] = start + _split(here, order[start:end], bit, spare_places, spare)
+        else:
+            pending[depth] = (start + end + 1) // 2
         depth += 1
     return ends[:leaves]

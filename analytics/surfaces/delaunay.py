@@ -93,14 +93,11 @@ def _walk(xy: Ints, corners: Indices, twins: Indices, t: int, x: int, y: int) ->
             break
     while not _is_outer(corners, t):
         a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
-        if _turn(xy, a, b, x, y) < 0:
-            t = twins[t, 0] >> 2
-        elif _turn(xy, b, c, x, y) < 0:
-            t = twins[t, 1] >> 2
-        elif _turn(xy, c, a, x, y) < 0:
-            t = twins[t, 2] >> 2
-        else:
+        ab, bc, ca = _turn(xy, a, b, x, y), _turn(xy, b, c, x, y), _turn(xy, c, a, x, y)
+        if ab | bc | ca >= 0:
             break
+        # Arithmetic, since a processor cannot foresee which side is crossed.
+        t = twins[t, int(ab >= 0) * (1 + int(bc >= 0))] >> 2
     return t
 
 
@@ -268,6 +265,8 @@ def _interpolate(
     edge: float,
 ) -> Floats:
     result = np.full(len(x), np.nan)
+    # 1 for a small triangle and -1 for a large one, once it has been looked at.
+    sizes = np.zeros(len(corners), np.int8)
     for i in range(len(x)):
         t = found[i]
         if t < 0:
@@ -275,8 +274,10 @@ def _interpolate(
         a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
         wa, wb = _turn(xy, b, c, x[i], y[i]), _turn(xy, c, a, x[i], y[i])
         wc = _turn(xy, a, b, x[i], y[i])
+        if sizes[t] == 0:
+            sizes[t] = 1 if _is_small(xy, corners, t, radius, edge) else -1
         # On a side or a vertex the answer must not depend on where the walk came from.
-        usable = _is_small(xy, corners, t, radius, edge) or max(wa, wb, wc) == wa + wb + wc
+        usable = sizes[t] > 0 or max(wa, wb, wc) == wa + wb + wc
         if not usable and min(wa, wb, wc) == 0:
             across = twins[t, 0 if wc == 0 else 1 if wa == 0 else 2] >> 2
             usable = _is_small(xy, corners, across, radius, edge)
@@ -378,9 +379,10 @@ class Tin:
 
     @cached_property
     def _starts(self) -> tuple[Indices, int]:
-        """A triangle in or near each square of 2**shift mm. There are one to four to a vertex."""
+        """A triangle in or near each square of 2**shift mm. Finer squares make shorter walks."""
         width, height = (int(self.xy[:, axis].max()) for axis in (0, 1))
-        shift = max(int(math.sqrt(width * height / len(self.xy))).bit_length() - 1, 0)
+        squares = len(self.xy) * (4 if len(self.xy) < BATCH_POINTS else 1)
+        shift = max(int(math.sqrt(width * height / squares)).bit_length() - 1, 0)
         starts = np.full(((height >> shift) + 1, (width >> shift) + 1), -1, np.int32)
         _first_starts(self.xy, self.corners, starts, shift)
         return starts, shift

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -45,6 +46,9 @@ def silva(
 
 
 def main() -> None:
+    # Imports make many objects and few cycles, and work is shared out by process, not by thread.
+    gc.set_threshold(100_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_notes()
     try:
         app(prog_name="silva")
@@ -55,6 +59,8 @@ def main() -> None:
         message, hint = _explained(error)
         say(f"error: {message}" + (f"\n{hint}" if hint else ""))
         sys.exit(1)
+    finally:
+        gc.freeze()  # Spares the exit a search of every library's objects.
 
 
 def _explained(error: Exception) -> tuple[str, str | None]:

@@ -160,8 +160,9 @@ def _work_through(
         # The first file by name that loads decides what the survey is.
         while files and not dry_run and ledger.held_survey(db, survey) is None:
             yield from workers.run([files.pop(0)], 1, advance)
-        # Neighbours wait for each other, and have neighbouring names: their hashes shuffle them.
-        order = sorted(files, key=lambda file: file.sha256) if jobs > 1 else files
+        # Large files go first, so that the workers end together. That also parts neighbours, which
+        # wait for each other and have neighbouring names.
+        order = sorted(files, key=lambda file: (-file.size, file.sha256)) if jobs > 1 else files
         yield from workers.run(order, jobs, advance)
 
     work = audit_file if dry_run else load_file

@@ -37,7 +37,7 @@ def test_load_export_and_load_gives_the_same_points(db, shared, tmp_path, file, 
     report = load(db, shared / "data" / file, file, **options)
     assert Export(db, "points", file).write(tmp_path / "all.laz") == (
         report.survey_points,
-        "points",
+        "point",
     )
     load(db, tmp_path / "all.laz", f"{file} again", noise="keep", **options)
     assert_same_points(db, file, f"{file} again")

@@ -106,6 +106,7 @@ class CanopyCrowns:
         return Seeded(grid, heights, tops, np.where(inner & owners, seeds, -1))
 
     def _label_points(self, cloud: Cloud, grid: Grid, cells: Array) -> Ints:
-        labels = cells.ravel()[grid.cell_of(cloud.x, cloud.y)].astype(np.int64)
-        labels[cloud.height < self.min_height_m] = -1
+        labels = cells.ravel().take(grid.cell_of(cloud.x, cloud.y)).astype(np.int64)
+        # All bits set is -1. Picking points by a mask takes several times as long.
+        labels |= -(cloud.height < self.min_height_m).view(np.int8)
         return labels

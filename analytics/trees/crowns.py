@@ -37,7 +37,8 @@ class Segmentation:
         kept = np.flatnonzero(which)
         renumbered = np.full(len(self.tops) + 1, -1)
         renumbered[kept] = np.arange(len(kept))
-        return Segmentation(self.tops.take(kept), renumbered[self.labels], self.outlines.take(kept))
+        labels = renumbered.take(self.labels, mode="wrap")
+        return Segmentation(self.tops.take(kept), labels, self.outlines.take(kept))
 
     def points_of_each(self, cloud: Cloud) -> Iterator[Cloud]:
         order, starts = grouped(self.labels, len(self.tops))
@@ -60,7 +61,7 @@ class Segmentation:
         A tree with fewer than five returns has none.
         """
         index = np.flatnonzero(self.labels >= 0)
-        tree, height = self.labels[index], cloud.height[index]
+        tree, height = self.labels.take(index), cloud.height.take(index)
         layer = np.clip(height / LAYER_M, 0, MAX_LAYERS).astype(np.int64)
         layers = int(layer.max(initial=0)) + 1
         counts = np.bincount(tree * layers + layer, minlength=len(self.tops) * layers)
@@ -72,7 +73,7 @@ class Segmentation:
         fullest = layers - 1 - counts[:, ::-1].argmax(axis=1)
         is_base &= np.arange(layers) <= fullest[:, None]
         base_layer = (is_base * np.arange(layers)).max(axis=1)
-        lowest = np.flatnonzero(layer == base_layer[tree])
+        lowest = np.flatnonzero(layer == base_layer.take(tree))
         base_m = np.array(self.tops.height_m)
         np.minimum.at(base_m, tree[lowest], height[lowest])
         return np.where(counts.sum(axis=1) >= 5, base_m.round(3), np.nan)

@@ -34,7 +34,7 @@ class Outlines:
     def hulls(cls, x: Floats, y: Floats, labels: Ints, count: int) -> Outlines:
         """The convex hull of the points of each label from 0 to count - 1."""
         order, starts = grouped(labels, count)
-        return cls(*_hulls(millimetres(x[order]), millimetres(y[order]), starts))
+        return cls(*_hulls(millimetres(x.take(order)), millimetres(y.take(order)), starts))
 
     @classmethod
     def of_cells(cls, labels: Array, grid: Grid, count: int) -> Outlines:

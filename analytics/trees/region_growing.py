@@ -55,7 +55,7 @@ class RegionGrowing(CanopyCrowns):
             (self.max_radius_m / self.cell_m) ** 2,
         )
         labels = self._label_points(cloud, canopy.grid, cells)
-        firsts = np.where(cloud.return_number <= 1, labels, -1)
+        firsts = labels | -(cloud.return_number > 1).view(np.int8)
         return labels, Outlines.hulls(cloud.x, cloud.y, firsts, len(canopy.tops))
 
 

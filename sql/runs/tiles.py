@@ -59,11 +59,13 @@ def survey_tiles(
     return [Grid(side, row["tile_column"], row["tile_row"], 1, 1).box for row in rows]
 
 
-def side_for_density(db: Database, survey: Survey) -> float:
-    """A power of two, for the density of the survey's denser patches."""
+def side_for_density(db: Database, survey: Survey, steps: int = 1) -> float:
+    """For the density of the survey's denser patches: a power of two, or so many steps between."""
     density = db.value(
         """SELECT percentile_cont(0.75) WITHIN GROUP (ORDER BY points / ST_Area(envelope))
            FROM silva.patches WHERE survey_id = $1::int AND points >= 500 AND ST_Area(envelope) > 0""",
         survey.survey_id,
     )
-    return min(max(2 ** math.floor(math.log2(TILE_POINTS / (density or 1)) / 2), 16), 1024)
+    side = min(max(math.sqrt(TILE_POINTS / (density or 1)), 16), 1024)
+    step = 2 ** math.floor(math.log2(side)) / steps
+    return side // step * step

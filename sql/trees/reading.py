@@ -16,7 +16,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 from silvadb.sql.points.reading import read_cloud
-from silvadb.sql.runs.tiles import survey_tiles
+from silvadb.sql.runs.tiles import TILE_CELLS, side_for_density, survey_tiles
 
 # Wider tiles make too large a raster for the methods with fine cells.
 TILE_CELL_M = 0.5
@@ -24,6 +24,9 @@ STEM_POINTS_M2 = 30
 
 
 def tree_tiles(db: Database, survey: Survey, tile_m: float | None) -> list[Box]:
+    """As wide as memory allows, since a third of the work is in their margins."""
+    if tile_m is None:
+        tile_m = min(side_for_density(db, survey, steps=8), TILE_CELLS * TILE_CELL_M)
     return survey_tiles(db, survey, tile_m, TILE_CELL_M)
 
 

@@ -97,9 +97,9 @@ def timed(query, parameters):
     now = time.process_time(), time.monotonic()
     if seen["last"] and now[0] - seen["last"][0] > seen["longest"][0]:
         frame = sys._getframe(1)
-        while frame.f_back and not frame.f_globals["__name__"].startswith("silvadb.analytics"):
+        while frame.f_back and "silvadb.analytics" not in frame.f_globals.get("__name__", ""):
             frame = frame.f_back
-        place = frame.f_globals["__name__"].rpartition(".")[2] + ":" + str(frame.f_lineno)
+        place = frame.f_globals.get("__name__", "").rpartition(".")[2] + ":" + str(frame.f_lineno)
         seen["longest"] = now[0] - seen["last"][0], now[1] - seen["last"][1], place
     rows = plain(query, parameters)
     seen["last"] = time.process_time(), time.monotonic()

@@ -47,7 +47,7 @@ TARGETS = {
     **{"grid": 0.6, "trees": 0.6, "plots": 0.1},
 }
 RANDOM_PLOTS = """
-    SELECT 'p' || (place).path[1], ST_X((place).geom), ST_Y((place).geom), 11.28
+    SELECT 'p' || (place).path[1] AS plot_id, ST_X((place).geom), ST_Y((place).geom), 11.28 AS radius_m
     FROM (SELECT ST_Dump(ST_GeneratePoints(ST_Collect(ST_Envelope(envelope)), 200, 1)) AS place
           FROM (SELECT envelope FROM silva.patches WHERE survey_id = (silva._survey($1::text)).survey_id
                 AND points > 1000 ORDER BY md5(envelope::text) LIMIT 200) some_patches) places

@@ -3,17 +3,16 @@
 .venv/bin/python benchmarks/trees.py speed SURVEY FOLDER   against decoding the folder's LAZ files
 .venv/bin/python benchmarks/trees.py tiles SURVEY          each method, with two sizes of tile
 .venv/bin/python benchmarks/trees.py growth SURVEY         Li's method on ten times the area
-.venv/bin/python benchmarks/trees.py view SURVEY           one stand among a million trees
 """
 
 import statistics
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import yardstick_seconds
-from metrics import connect, timed
+from measuring import cost_of, yardstick_seconds
 
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.trees.catalogue import CROWN_METHODS, TOP_METHODS
@@ -29,12 +28,6 @@ DIFFERENT = """
         SELECT tree_id FROM silva.trees WHERE survey = $1::text AND label LIKE 'benchmark %'
         GROUP BY tree_id, x, y, height_m, apex_z_m, crown::text, crown_base_m, points
         HAVING count(*) = 1) once"""
-MILLION = """
-    INSERT INTO silva.detected_trees (run_id, tree_id, stand_id, height_m, geom, lon, lat)
-    SELECT run_id, -i, 'stand ' || (i % 1000 / 50) || '-' || (i / 50000), 20,
-           ST_Point(i % 1000 * 4, i / 1000 * 4), 8, 48
-    FROM silva.current_runs, generate_series(1, 1000000) i
-    WHERE (survey, product, label) = ($1::text, 'trees', '')"""
 
 
 def speed(db, survey, folder):
@@ -45,8 +38,9 @@ def speed(db, survey, folder):
         *(f"silva.{name}()" for name in ("adaptive_maxima", *CROWN_METHODS)),
         "crowns => false",
     ):
-        wall, cpu = timed(db, f"CALL silva.build_trees($1::text, {arguments})", survey)
-        print(f"{arguments}: {wall:.1f} s; processor {cpu:.2f} s, {cpu / yardstick:.2f} yardsticks")
+        call = f"CALL silva.build_trees($1::text, {arguments})"
+        seconds = cost_of(partial(db.rows, call, survey)).seconds
+        print(f"{arguments}, one core: {seconds:.1f} s, {seconds / yardstick:.2f} yardsticks")
 
 
 def tiles(db, survey):
@@ -79,24 +73,9 @@ def growth(db, name):
     print(f"ten times the area takes {seconds[1] / seconds[0]:.1f} times as long")
 
 
-def view(db, survey):
-    db.rows("CALL silva.build_trees($1::text, crowns => false)", survey)
-    db.rows(MILLION, survey)
-    db.rows("ANALYZE silva.detected_trees")
-    query = "SELECT * FROM silva_bi.trees WHERE stand_id = 'stand 7-7'"
-    wall, cpu = map(statistics.median, zip(*(timed(db, query) for _ in range(11)), strict=True))
-    print(
-        f"{len(db.rows(query))} trees: {wall * 1000:.0f} ms; server's processor {cpu * 1000:.0f} ms"
-    )
-
-
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (speed, tiles, growth, view)}
+    jobs = {job.__name__: job for job in (speed, tiles, growth)}
     if len(sys.argv) < 3 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
-    with (
-        open_database() as first,
-        connect(first.dsn) as db,
-        db.connection.transaction(force_rollback=True),
-    ):
+    with open_database() as db, db.connection.transaction(force_rollback=True):
         jobs[sys.argv[1]](db, *sys.argv[2:])

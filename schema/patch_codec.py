@@ -111,7 +111,7 @@ def points_in(stored: bytes) -> int:
 class StoredPatches:
     """Patches of one format, as read by `pa::bytea`. Only the columns asked for are decoded."""
 
-    def __init__(self, patches: Sequence[bytes], layout: PointFormat) -> None:
+    def __init__(self, patches: Sequence[bytes | memoryview], layout: PointFormat) -> None:
         headers = [struct.unpack_from("<II", patch, 4) for patch in patches]
         if any(compression != DIMENSIONAL for compression, _ in headers):
             raise ValueError("a patch is not dimensionally compressed")

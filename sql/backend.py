@@ -19,8 +19,6 @@ from silvadb.sql.points.limits import limit_of
 
 PARAMETER = re.compile(r"\$(\d+)::([\w.]+(?:\[\])?)")
 MAX_PLANS = 200
-# Another tile follows, or else the client calls silva._rest.
-ONE_TILE = "runs.engine.work"
 OUT_OF_MEMORY = (
     "this needs more memory than silva.max_memory_mb allows, or than the server has",
     "Use a smaller area or tile_m, coarser settings, or the survey-wide procedure silva.build_... "
@@ -67,8 +65,11 @@ class Backend:
         # PL/Python starts a message with the name of the exception's class.
         self._refusal = type("silvadb", (plpy.Error,), {"__module__": "builtins"})
 
-    def __call__(self, body: str, *arguments: Any) -> Any:
-        """Runs `body`, such as "points.rows.points", with the database and the arguments."""
+    def __call__(self, body: str, *arguments: Any, keeps_memory: bool = False) -> Any:
+        """Runs `body`, such as "points.rows.points", with the database and the arguments.
+
+        `keeps_memory` is for a call that another like it follows, or else silva._rest.
+        """
         module, _, function = f"silvadb.sql.{body}".rpartition(".")
         try:
             run = getattr(importlib.import_module(module), function)
@@ -84,7 +85,7 @@ class Backend:
             message, sqlstate = str(error).removeprefix("silvadb: "), error.sqlstate
             hint = error.spidata[2]
         finally:
-            if body != ONE_TILE:
+            if not keeps_memory:
                 return_freed_memory()
         refusal = self._refusal(message)
         refusal.hint, refusal.sqlstate = hint or None, sqlstate

@@ -7,6 +7,7 @@ from numba import njit
 
 from silvadb.analytics.arrays import Floats
 from silvadb.analytics.grid import Raster
+from silvadb.analytics.inlining import inlined
 
 
 def filter_reach_m(cell_m: float, smooth_m: float, fill_m: float) -> float:
@@ -49,7 +50,7 @@ def _weighted_mean(values: Floats, weights: Floats) -> Floats:
         return np.divide(*totals)
 
 
-@njit(cache=True, nogil=True, forceinline=True, _nrt=False)
+@inlined
 def _add_pairs(sums: Floats, one: Floats, other: Floats, weight: float) -> None:
     for i in range(len(sums)):
         sums[i] += (one[i] + other[i]) * weight

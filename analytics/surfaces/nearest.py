@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from silvadb.analytics.arrays import Floats, Ints, millimetres
+from silvadb.analytics.inlining import inlined
 
 LEAST_BIN_MM = 1000
 # No more lattice points than this lie on a circle, in any cloud that was not built to have them.
@@ -67,7 +68,7 @@ def _linked(points: Ints, size: int, first: Ints) -> Ints:
     return after
 
 
-@njit(cache=True, nogil=True, forceinline=True, _nrt=False)
+@inlined
 def _add_tie(points: Ints, tied: Ints, ties: int, j: int) -> int:
     for k in range(ties):
         if points[0, tied[k]] == points[0, j] and points[1, tied[k]] == points[1, j]:

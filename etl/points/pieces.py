@@ -159,4 +159,4 @@ class StoredPiece(Piece):
         return columns | {name: self[name][members] for name in {"shadowed", *self._updated}}
 
     def _patches(self, numbers: Iterable[int]) -> StoredPatches:
-        return StoredPatches([self._stored[k]().tobytes() for k in numbers], self.layout)
+        return StoredPatches([self._stored[k]().data for k in numbers], self.layout)

@@ -61,7 +61,7 @@ COMMENT ON PROCEDURE silva._run IS 'Computes a product for a survey, as a new ru
 
 CREATE OR REPLACE PROCEDURE silva._run_tile(run_id bigint, tile integer) LANGUAGE plpython3u AS $$
 plpy.execute("SELECT silva._start()")
-GD["silvadb"]("runs.engine.work", run_id, tile)
+GD["silvadb"]("runs.engine.work", run_id, tile, keeps_memory=True)
 $$;
 COMMENT ON PROCEDURE silva._run_tile IS 'Computes one tile of a planned run, unless it is done.';
 

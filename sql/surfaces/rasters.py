@@ -16,6 +16,7 @@ from silvadb.analytics.surfaces.elevation import Elevation
 from silvadb.analytics.surfaces.lakes import LAKE_CELL_M, LAKE_REACH_M, lake_cells
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
 from silvadb.schema.database import Database
+from silvadb.schema.patches import count_points
 from silvadb.schema.surveys import Survey
 from silvadb.sql.points.areas import footprint
 from silvadb.sql.points.limits import SMALLER_TILES, require_within_limit
@@ -76,6 +77,11 @@ def canopy_raster(
 
 
 def _terrain(db: Database, survey: Survey, grid: Grid, method: Elevation, instead: str) -> Raster:
+    box = grid.box.grown(TERRAIN_REACH_M)
+    classes = (GROUND, WATER) if method.ground == "classified" else None
+    weight = 1 if classes else TIN_POINT
+    # Masking a large grid takes seconds, and a refusal should not wait for it.
+    require_within_limit(db, "points", count_points(db, survey, [box.bounds]), instead, weight)
     empty = _unsurveyed(db, survey, grid, np.ones(grid.shape, np.bool_), TERRAIN_FRINGE_M)
     if empty.any() and not (around := footprint(db, survey, grid.box.grown(LAKE_REACH_M))).is_empty:
         require_within_limit(
@@ -84,11 +90,7 @@ def _terrain(db: Database, survey: Survey, grid: Grid, method: Elevation, instea
         empty &= ~lake_cells(around, grid)
     if empty.all():
         return Raster(grid, np.full(grid.shape, np.nan))
-    box = grid.box.grown(TERRAIN_REACH_M)
-    classes = (GROUND, WATER) if method.ground == "classified" else None
-    cloud = read_cloud(
-        db, survey, box, method.columns, instead, classes, weight=1 if classes else TIN_POINT
-    )
+    cloud = read_cloud(db, survey, box, method.columns, instead, classes, weight=weight)
     return method.raster(cloud, grid, ~empty)
 
 

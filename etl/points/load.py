@@ -148,6 +148,7 @@ def _work_through(
     skip_compiler_for_cached_kernels()
     from silvadb.etl.points.audit import audit_file
     from silvadb.etl.points.load_file import load_file
+    from silvadb.etl.points.order import load_order
 
     total, shares, done = sum(file.size for file in files), dict.fromkeys(files, 0.0), 0.0
 
@@ -160,10 +161,7 @@ def _work_through(
         # The first file by name that loads decides what the survey is.
         while files and not dry_run and ledger.held_survey(db, survey) is None:
             yield from workers.run([files.pop(0)], 1, advance)
-        # Large files go first, so that the workers end together. That also parts neighbours, which
-        # wait for each other and have neighbouring names.
-        order = sorted(files, key=lambda file: (-file.size, file.sha256)) if jobs > 1 else files
-        yield from workers.run(order, jobs, advance)
+        yield from workers.run(load_order(files, jobs), jobs, advance)
 
     work = audit_file if dry_run else load_file
     with (open_pool or Workers)(db, work, survey, options) as workers:

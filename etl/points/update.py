@@ -12,21 +12,19 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 
 from silvadb.analytics.grid import Box
-from silvadb.analytics.ground.densification import GROUND_MARGIN_M
 from silvadb.analytics.ground.noise import NOISE_MARGIN_M
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
-from silvadb.etl.points.blocks import Block, within_reach
+from silvadb.etl.points.blocks import BLOCK_M, Block, within_reach
 from silvadb.etl.points.classes import classify_ground, mark_noise
 from silvadb.etl.points.footprints import FOOTPRINT_REACH_M, Footprints
 from silvadb.etl.points.heights import Heights
 from silvadb.etl.points.holdings import TABLES, Holdings, boxes_of_files
+from silvadb.etl.points.locks import GROUND_REACH_M, lock_around, unlock
 from silvadb.etl.points.pieces import NewPiece
 from silvadb.etl.points.scratch import Scratch
 from silvadb.etl.points.shared_points import shadow_copies
 from silvadb.schema.surveys import Survey
 from silvadb.schema.wire import WireDatabase
-
-GROUND_REACH_M = NOISE_MARGIN_M + GROUND_MARGIN_M
 
 
 def update_survey(
@@ -41,15 +39,13 @@ def update_survey(
     """In the caller's transaction. `removed` are the ids of files whose points are to go."""
     boxes = [piece.box for pieces in new.values() for piece in pieces]
     changed = list(within_reach(boxes + boxes_of_files(db, survey, removed), 0).values())
-    reclassified = (block.box for block in within_reach(changed, GROUND_REACH_M))
-    locked = within_reach(reclassified, max(TERRAIN_REACH_M, FOOTPRINT_REACH_M))
-    _lock(db, survey, locked)
+    lock_around(db, survey, changed)
     # Statistics lag behind a table that is being filled, and every query here wants an index.
     db.rows("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
     gain = -_remove(db, survey, removed)
 
     holdings = Holdings(db, survey, scratch, new)
-    holdings.look_ahead(survey, locked)
+    holdings.look_ahead(survey, within_reach(changed, 2 * BLOCK_M))
     remeasured = derive(holdings, changed, z_is_height, lambda share: progress(share / 2))
     outlined = within_reach(changed, NOISE_MARGIN_M + FOOTPRINT_REACH_M)
     _store_footprints(db, survey, holdings, sorted({*outlined, *remeasured}))
@@ -58,7 +54,7 @@ def update_survey(
         done, gain = done + written, gain + gained
         progress(0.5 + done / max(total, 1) / 2)
 
-    db.rows("DELETE FROM silva.block_locks WHERE survey_id = $1::int", survey.survey_id)
+    unlock(db, survey)
     db.rows(
         "UPDATE silva.surveys SET points = points + $2::bigint WHERE survey_id = $1::int",
         survey.survey_id,
@@ -91,20 +87,6 @@ def derive(
         for done, _ in enumerate(Heights(holdings).measure(parts), 1):
             progress(0.5 + done / len(parts) / 2)
     return parts
-
-
-def _lock(db: WireDatabase, survey: Survey, blocks: Collection[Block]) -> None:
-    """Waits for loads that may change the same blocks. All take them in order, so none deadlocks.
-
-    Advisory locks would not do: a large file needs more than the server has room for.
-    """
-    db.rows(
-        """INSERT INTO silva.block_locks (survey_id, block_x, block_y)
-           SELECT $1::int, * FROM unnest($2::int[], $3::int[]) ORDER BY 2, 3""",
-        survey.survey_id,
-        [block.column for block in blocks],
-        [block.row for block in blocks],
-    )
 
 
 def _remove(db: WireDatabase, survey: Survey, file_ids: Collection[int]) -> int:

@@ -9,13 +9,16 @@ import math
 import os
 import struct
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import lazrs
 
+from silvadb.analytics.grid import Box
 from silvadb.schema.errors import DataError
 
 SHORTEST_HEADER = 227
+BOUNDS = struct.Struct("<4s175x4d")
 RECORD = struct.Struct("<2x16sHH32x")
 EXTENDED_RECORD = struct.Struct("<2x16sHQ32x")
 PROJECTION_USER, LASZIP_USER = b"LASF_Projection", b"laszip encoded"
@@ -90,6 +93,16 @@ def checked_layout(stream: BinaryIO) -> Layout:
         points = _count_plain(stream, start, end, points, point_bytes)
     projection = {key: data for (user, key), data in found.items() if user == PROJECTION_USER}
     return Layout(points, projection, after)
+
+
+def claimed_bounds(path: Path) -> Box | None:
+    """As the header has them, unchecked. None if there is no such header to read."""
+    try:
+        with path.open("rb") as stream:
+            signature, east, west, north, south = BOUNDS.unpack(stream.read(BOUNDS.size))
+    except (OSError, struct.error):
+        return None
+    return Box(west, south, east, north) if signature == b"LASF" else None
 
 
 def _read(stream: BinaryIO, at: int, count: int) -> bytes:

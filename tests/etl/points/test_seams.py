@@ -7,18 +7,7 @@ import pytest
 from silvadb.etl.points import heights, shared_points
 from silvadb.etl.points.drop import drop_file
 from support.clouds import EAST, NORTH, ground_z, load, part, stored_points, woodland, write_las
-
-
-def assert_same_survey(db, one, other):
-    ours, theirs = stored_points(db, one), stored_points(db, other)
-    for name in ours:
-        np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
-    footprint = """(SELECT ST_Union(geom) FROM silva.footprints JOIN silva.surveys USING (survey_id)
-                    WHERE name = ${}::text)"""
-    assert db.value(f"SELECT ST_Equals({footprint.format(1)}, {footprint.format(2)})", one, other)
-    for name in (one, other):
-        counted = db.value("SELECT points FROM silva_bi.surveys WHERE survey = $1::text", name)
-        assert counted == len(ours["x"])
+from support.same_survey import assert_same_survey
 
 
 def noisy_woodland(classified):

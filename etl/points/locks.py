@@ -1,0 +1,66 @@
+"""Keeps two loads from writing the same blocks at once."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from psycopg import Rollback
+
+from silvadb.analytics.grid import Box
+from silvadb.analytics.ground.densification import GROUND_MARGIN_M
+from silvadb.analytics.ground.noise import NOISE_MARGIN_M
+from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
+from silvadb.etl.points.blocks import Block, around_all, within_reach
+from silvadb.etl.points.footprints import FOOTPRINT_REACH_M
+from silvadb.schema.surveys import Survey
+from silvadb.schema.wire import WireDatabase
+
+GROUND_REACH_M = NOISE_MARGIN_M + GROUND_MARGIN_M
+# Heights and footprints change this far from a point whose class does.
+CLASS_REACH_M = max(TERRAIN_REACH_M, FOOTPRINT_REACH_M)
+
+
+def lock_around(db: WireDatabase, survey: Survey, changed: Sequence[Box]) -> None:
+    """Holds, until the transaction ends, every block that those changes can alter.
+
+    Where ground is classified that is many more, since whole blocks are classified again.
+    """
+    reclassified = [block.box for block in within_reach(changed, GROUND_REACH_M)]
+    if not _classifies_ground(db, survey, reclassified):
+        with db.transaction():
+            _lock(db, survey, within_reach(changed, NOISE_MARGIN_M + CLASS_REACH_M))
+            if not _classifies_ground(db, survey, reclassified):
+                return
+            # Such a file came during the wait. More locks on top of these would be out of order.
+            raise Rollback
+    _lock(db, survey, within_reach(reclassified, CLASS_REACH_M))
+
+
+def unlock(db: WireDatabase, survey: Survey) -> None:
+    """Leaves no row behind. Other loads still wait until the transaction ends."""
+    db.rows("DELETE FROM silva.block_locks WHERE survey_id = $1::int", survey.survey_id)
+
+
+def _classifies_ground(db: WireDatabase, survey: Survey, boxes: Sequence[Box]) -> bool:
+    return bool(boxes) and db.value(
+        """SELECT EXISTS (
+               SELECT FROM silva.files WHERE survey_id = $1::int AND ground <> 'keep' AND envelope
+                   && ST_MakeEnvelope($3::float8, $4::float8, $5::float8, $6::float8, $2::int))""",
+        survey.survey_id,
+        survey.srid,
+        *map(float, around_all(boxes).bounds),
+    )
+
+
+def _lock(db: WireDatabase, survey: Survey, blocks: Collection[Block]) -> None:
+    """All loads take blocks in order, so none deadlocks.
+
+    Advisory locks would not do: a large file needs more than the server has room for.
+    """
+    db.rows(
+        """INSERT INTO silva.block_locks (survey_id, block_x, block_y)
+           SELECT $1::int, * FROM unnest($2::int[], $3::int[]) ORDER BY 2, 3""",
+        survey.survey_id,
+        [block.column for block in blocks],
+        [block.row for block in blocks],
+    )

@@ -32,6 +32,18 @@ def agreement(db: Database, survey: str, job: str, out: Path) -> tuple[float, bo
     return share, share >= LEAST_SHARE.get(job, LEAST_SHARE_OTHERWISE)
 
 
+def load_agreement(db: Database, survey: str, table: str) -> tuple[float, bool]:
+    """The share of our points that the table holds, and whether their count and mean height agree."""
+    query = """SELECT sum(PC_NumPoints(pa)), sum(PC_NumPoints(pa) * PC_PatchAvg(pa, 'HeightAboveGround'))
+                   / sum(PC_NumPoints(pa)) AS mean FROM """
+    ours = db.rows(
+        query + "silva.patches JOIN silva.surveys USING (survey_id) WHERE name = $1::text", survey
+    )[0]
+    theirs = db.rows(query + table)[0]
+    share = theirs["sum"] / ours["sum"]
+    return share, share == 1 and abs(theirs["mean"] - ours["mean"]) <= WITHIN_M
+
+
 def _sampled(path: Path, band: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     with rasterio.open(path) as source:
         values = source.read(band, masked=True).filled(np.nan)

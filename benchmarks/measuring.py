@@ -36,7 +36,8 @@ def cost_of(job: Callable[[], object], server_pid: int | None = None) -> Cost:
     peaks, done = [0, 0], threading.Event()
 
     def watch() -> None:
-        while not done.wait(SAMPLE_EVERY_S):
+        # The first sample comes early, for jobs that take less than one interval.
+        while not done.wait(SAMPLE_EVERY_S if peaks[0] else SAMPLE_EVERY_S / 10):
             private, shared = [0], 0
             for process in psutil.Process().children(True) + (server.children() if server else []):
                 with suppress(psutil.Error):

@@ -16,12 +16,14 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from agreement import agreement
+from agreement import agreement, load_agreement
 from measuring import Cost, cost_of, yardstick_seconds
 
 from silvadb.analytics.simulation.scanner import Flight
@@ -63,21 +65,24 @@ def run(*command: object) -> None:
 silva = partial(run, sys.executable, "-m", "silvadb")
 
 
+class Timing(NamedTuple):
+    tool: str
+    cost: Cost
+    share: float | None = None
+    """Of a peer's output, the share that is the same as ours."""
+    agrees: bool = True
+
+
 class Benchmark:
-    def __init__(self, db: WireDatabase, folder: Path, scratch: Path, repeats: int) -> None:
-        self.db, self.folder, self.scratch, self.repeats = db, folder, scratch, repeats
+    def __init__(self, db: WireDatabase, folder: Path, scratch: Path) -> None:
+        self.db, self.folder, self.scratch = db, folder, scratch
         self.server_pid = None
         if not external_dsn():
             self.server_pid = int(db.value("SELECT pg_read_file('postmaster.pid')").split()[0])
 
-    def median(self, job: Callable[[], object], before: Callable[[], object] = tuple) -> Cost:
-        costs = []
-        for _ in range(self.repeats):
-            before()
-            self.db.rows("CHECKPOINT")
-            costs.append(cost_of(job, self.server_pid))
-        seconds = statistics.median(cost.seconds for cost in costs)
-        return Cost(seconds, max(c.peak_gb for c in costs), max(c.largest_gb for c in costs))
+    def cost(self, job: Callable[[], object]) -> Cost:
+        self.db.rows("CHECKPOINT")
+        return cost_of(job, self.server_pid)
 
     def drop(self) -> None:
         if self.db.rows("SELECT FROM silva.surveys WHERE name = $1::text", SURVEY):
@@ -90,18 +95,19 @@ class Benchmark:
         self.load()
         silva("run", *(CALLS[name] for name in ("dtm", "chm", "grid", "trees")))
 
-    def ours(self, job: str) -> Iterator[tuple[str, Cost]]:
+    def ours(self, job: str) -> Iterator[Timing]:
         if job in ("load", "products"):
-            yield "silvadb", self.median(getattr(self, job), self.drop)
+            self.drop()
+            yield Timing("silvadb", self.cost(getattr(self, job)))
             return
         self.load()
         if job == "plots":
             silva("import", "plots", self.plots(), "--campaign", SURVEY)
-        as_command = self.median(lambda: silva("run", CALLS[job]))
+        as_command = self.cost(lambda: silva("run", CALLS[job]))
         with WireDatabase(self.db.dsn) as session:
             run_procedure(session, CALLS[job])
-            yield "silvadb", self.median(lambda: run_procedure(session, CALLS[job]))
-        yield "silvadb, new command", as_command
+            yield Timing("silvadb", self.cost(lambda: run_procedure(session, CALLS[job])))
+        yield Timing("silvadb, new command", as_command)
 
     def plots(self) -> Path:
         if (self.folder / "plots.csv").exists():
@@ -110,8 +116,8 @@ class Benchmark:
         (self.scratch / "plots.csv").write_text("\n".join(["plot_id,x,y,radius_m", *rows]))
         return self.scratch / "plots.csv"
 
-    def theirs(self, job: str) -> Iterator[tuple[str, Cost, float, bool]]:
-        """Each peer's name and cost, the share of its output that agrees, and if that is enough."""
+    def theirs(self, job: str) -> Iterator[Timing]:
+        """Our results of the job must be stored, to compare with."""
         if job == "load" and shutil.which("pdal"):
             yield self.pdal_load()
         for name, program in installed_peers() if job != "load" else ():
@@ -127,12 +133,13 @@ class Benchmark:
                     peer("products", self.folder)
                 peer("index", out / "heights")
             source = self.folder if job == "products" else out / "heights"
-            cost = self.median(partial(peer, job, source))
-            yield name, cost, *agreement(self.db, SURVEY, job, out)
+            cost = self.cost(partial(peer, job, source))
+            yield Timing(name, cost, *agreement(self.db, SURVEY, job, out))
 
-    def pdal_load(self) -> tuple[str, Cost, float, bool]:
+    def pdal_load(self) -> Timing:
         writer = {"type": "writers.pgpointcloud", "connection": self.db.dsn, "table": "pdal_load"}
-        stages = [{"type": "filters.hag_delaunay"}, {"type": "filters.chipper", "capacity": 4000}]
+        # Heights over the nearest ground point: its TIN, hag_delaunay, is far slower.
+        stages = [{"type": "filters.hag_nn"}, {"type": "filters.chipper", "capacity": 4000}]
 
         def one(path: Path) -> None:
             pipeline = self.scratch / f"{path.stem}.json"
@@ -145,13 +152,10 @@ class Benchmark:
             with ThreadPoolExecutor(default_jobs()) as pool:
                 list(pool.map(one, rest))
 
-        clear = partial(self.db.rows, "DROP TABLE IF EXISTS pdal_load")
-        cost = self.median(every, clear)
-        share = (
-            self.db.value("SELECT sum(PC_NumPoints(pa)) FROM pdal_load") / self.stored()["points"]
-        )
-        clear()
-        return "PDAL", cost, share, share == 1
+        try:
+            return Timing("PDAL", self.cost(every), *load_agreement(self.db, SURVEY, "pdal_load"))
+        finally:
+            self.db.rows("DROP TABLE IF EXISTS pdal_load")
 
     def stored(self) -> dict[str, int]:
         query = """SELECT points, pg_total_relation_size('silva.patches_' || survey_id) AS bytes
@@ -172,11 +176,53 @@ def installed_peers() -> list[tuple[str, list[str]]]:
     ]
 
 
+def in_rounds(
+    timed: Callable[[str], Iterator[Timing]], jobs: Sequence[str], folder: Path, repeats: int
+) -> Iterator[dict[str, object]]:
+    """A machine's speed drifts, so each round has its own yardstick, taken in parts between jobs."""
+    files, rounds = sorted(folder.glob("*.laz")), defaultdict(list)
+    for _ in range(repeats):
+        yardstick, timings = 0.0, []
+        for turn, job in enumerate(jobs):
+            yardstick += yardstick_seconds(files[turn :: len(jobs)])
+            timings += [(job, timing) for timing in timed(job)]
+        for job, timing in timings:
+            rounds[job, timing.tool].append((timing, yardstick))
+    return (summary(job, runs) for (job, _), runs in rounds.items())
+
+
+def summary(job: str, runs: Sequence[tuple[Timing, float]]) -> dict[str, object]:
+    costs = [timing.cost for timing, _ in runs]
+    ratios = [timing.cost.seconds / yardstick for timing, yardstick in runs]
+    tool, _, share, agrees = min((timing for timing, _ in runs), key=lambda timing: timing.agrees)
+    times = {
+        "seconds": round(statistics.median(cost.seconds for cost in costs), 2),
+        "yardsticks": round(statistics.median(ratios), 2),
+        "range": f"{min(ratios):.2f} to {max(ratios):.2f}",
+    }
+    return {
+        "job": job,
+        "tool": tool,
+        **(times if agrees else dict.fromkeys(times)),
+        "target": TARGETS[job] if tool == "silvadb" else None,
+        "yardstick_s": round(statistics.median(yardstick for _, yardstick in runs), 2),
+        "peak_gb": round(max(cost.peak_gb for cost in costs), 2),
+        "largest_process_gb": round(max(cost.largest_gb for cost in costs), 2),
+        "agrees": share if share is None else f"{share:.1%}" + " (differs)" * (not agrees),
+    }
+
+
+def job_names(text: str) -> list[str]:
+    if unknown := set(text.split(",")) - set(TARGETS):
+        raise argparse.ArgumentTypeError(f"{unknown.pop()!r} is none of {', '.join(TARGETS)}")
+    return [job for job in TARGETS if job in text.split(",")]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--only", type=lambda text: text.split(","), default=list(TARGETS))
+    parser.add_argument("--only", type=job_names, default=list(TARGETS))
     parser.add_argument("--no-peers", action="store_true")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, open_database() as db:
@@ -184,36 +230,17 @@ def main() -> int:
         if folder is None:
             forest = mixed_forest(stand_m=(300, 450))
             folder = write_survey(Path(scratch), forest, Flight(points_m2=14), tile_m=300).tiles
-        benchmark, costs = Benchmark(db, folder, Path(scratch), given.repeats), []
-        files, yardsticks = sorted(folder.glob("*.laz")), [0.0] * given.repeats
-        for turn, job in enumerate(given.only):
-            # A machine's speed drifts, so a share of the files is decoded before each job.
-            share = files[turn :: len(given.only)]
-            yardsticks = [seconds + yardstick_seconds(share) for seconds in yardsticks]
-            costs += [(job, *found, None, True) for found in benchmark.ours(job)]
-            costs += [] if given.no_peers else [(job, *found) for found in benchmark.theirs(job)]
+        if not any(folder.glob("*.laz")):
+            parser.error(f"there is no .laz file in {folder}")
+        benchmark, rows = Benchmark(db, folder, Path(scratch)), []
+        for timed in [benchmark.ours] if given.no_peers else [benchmark.ours, benchmark.theirs]:
+            rows += in_rounds(timed, given.only, folder, given.repeats)
         stored = benchmark.stored()
-    yardstick = statistics.median(yardsticks)
-    print(
-        f"{stored['points']:,} points, stored at {stored['bytes'] / stored['points']:.1f} bytes each"
-    )
-    print(f"yardstick: {yardstick:.2f} s; cores: {default_jobs()}; median of {given.repeats}\n")
-    print_records(
-        [
-            {
-                "job": job,
-                "tool": tool,
-                "seconds": round(cost.seconds, 2) if agrees else None,
-                "yardsticks": round(cost.seconds / yardstick, 2) if agrees else None,
-                "target": TARGETS[job] if tool == "silvadb" else None,
-                "peak_gb": round(cost.peak_gb, 2),
-                "largest_process_gb": round(cost.largest_gb, 2),
-                "agrees": share if share is None else f"{share:.1%}" + " (differs)" * (not agrees),
-            }
-            for job, tool, cost, share, agrees in costs
-        ]
-    )
-    return int(not all(agrees for *_, agrees in costs))
+    size = stored["bytes"] / stored["points"]
+    print(f"{stored['points']:,} points, stored at {size:.1f} bytes each")
+    print(f"cores: {default_jobs()}; medians of {given.repeats}\n")
+    print_records(sorted(rows, key=lambda row: given.only.index(row["job"])))
+    return int(any(row["seconds"] is None for row in rows))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,9 @@ suppressPackageStartupMessages(library(lidR))
 arguments <- commandArgs(trailingOnly = TRUE)
 job <- arguments[1]
 out <- arguments[3]
-future::plan(future::multisession, workers = as.integer(arguments[4]))
+cores <- as.integer(arguments[4])
+# Forked workers need not load lidR again.
+future::plan(future::multicore, workers = cores)
 survey <- readLAScatalog(arguments[2], progress = FALSE)
 keep <- function(raster, name) terra::writeRaster(raster, file.path(out, name), overwrite = TRUE)
 
@@ -18,7 +20,7 @@ if (job == "products") {
 }
 if (job == "index") for (file in survey$filename) rlas::writelax(file)
 if (job %in% c("chm", "products")) keep(rasterize_canopy(survey, 1, p2r()), "chm.tif")
-if (job == "first_echo") keep(rasterize_canopy(survey, 0.5, dsmtin()), "first_echo.tif")
+if (job == "first_echo") keep(rasterize_canopy(survey, 0.5, dsmtin(highest = FALSE)), "first_echo.tif")
 if (job %in% c("grid", "products")) keep(pixel_metrics(survey, .stdmetrics, 20), "grid.tif")
 if (job %in% c("trees", "products")) {
   canopy <- rasterize_canopy(survey, 0.5, p2r())
@@ -29,6 +31,10 @@ if (job %in% c("trees", "products")) {
 if (job == "plots") {
   plots <- read.csv(file.path(out, "plots.csv"))
   centres <- sf::st_as_sf(plots, coords = c("x", "y"), crs = sf::st_crs(survey))
-  means <- plot_metrics(survey, .stdmetrics, centres, radius = plots$radius_m)$zmean
+  # A fork for each plot costs as much as the plot, so each core takes a share of them.
+  future::plan(future::sequential)
+  means <- unlist(parallel::mclapply(parallel::splitIndices(nrow(plots), cores), function(share) {
+    plot_metrics(survey, .stdmetrics, centres[share, ], radius = plots$radius_m[share])$zmean
+  }, mc.cores = cores))
   writeLines(paste0("[", paste(means, collapse = ","), "]"), file.path(out, "plots.json"))
 }

@@ -28,7 +28,8 @@ class Map(Product):
     None for the default), `tile_m`, optionally `non_forest` (as `geom::text`), and the source's own."""
 
     def plan(self, db: Database, run: Run) -> list[Box]:
-        plan = source_of(run).plan(db, run)
+        source = source_of(run)
+        plan = source.plan(db, run)
         cell_m, campaign = cell_millimetres(plan.cell_m) / 1000, stand_campaign(db, run, plan.model)
         # A campaign named like the survey need not exist yet.
         run.depends_on(db, f"stands:{run.parameters['campaign'] or run.survey.name}")
@@ -38,7 +39,6 @@ class Map(Product):
             db,
             cell_m=cell_m,
             estimator=plan.estimator,
-            note=plan.note,
             model=plan.model and plan.model.label,
             model_run=plan.model and plan.model.run_id,
             model_survey_id=plan.model and plan.model.survey.survey_id,
@@ -50,7 +50,9 @@ class Map(Product):
         if tile_m is None:
             tile_m = min(max(TILE_CELLS * cell_m, 5), 20_000)
         require_between("tile_m", tile_m, 5, 20_000)
-        return survey_tiles(db, run.survey, min(tile_m, max(MOST_TILE_CELLS * cell_m, 5)), cell_m)
+        tiles = survey_tiles(db, run.survey, min(tile_m, max(MOST_TILE_CELLS * cell_m, 5)), cell_m)
+        run.note(db, note=source.prepare(db, run, plan).note)
+        return tiles
 
     def work(self, db: Database, run: Run, tile: Box) -> None:
         grid = Grid.covering(tile, run.summary["cell_m"])

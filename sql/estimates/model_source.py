@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from silvadb.analytics.models.training import Predictor, some
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import find_survey
-from silvadb.sql.estimates.predictor_grid import ensure_predictors
+from silvadb.sql.estimates.predictor_grid import ensure_predictors, grid_of_model
 from silvadb.sql.estimates.sources import CellValues, Evidence, MapPlan, Source
 from silvadb.sql.metrics.grid import read_grid
 from silvadb.sql.metrics.stored import VALUES_AS_TEXT, MetricTable
@@ -86,20 +86,21 @@ class ModelSource(Source):
             )
         if fitted.stale:
             db.warn(f"model {fitted.label} is stale: its plots or points changed after the fit")
+        return MapPlan(grid_of_model(db, fitted)["cell_m"], fitted)
+
+    def prepare(self, db: Database, run: Run, plan: MapPlan) -> MapPlan:
+        fitted = _input(db, run, "model_run")
         model = PlotModel.read(db, fitted.run_id)
-        grid = ensure_predictors(db, run.survey, model.body["grid"], given["tile_m"])
+        grid = ensure_predictors(db, run.survey, model.body["grid"], run.parameters["tile_m"])
         model.require_metrics(grid.summary["metrics"])
         run.note(db, predictors_run=grid.run_id)
-        note = None
-        if fitted.survey != run.survey:
-            differences = _differences(db, grid, model)
-            for difference in differences:
-                db.warn(
-                    f"model {fitted.label} may be biased on survey {run.survey.name}: {difference}"
-                )
-            origin = f"the model is from survey {fitted.survey.name}, and the error leaves that out"
-            note = "; ".join([origin, *differences])
-        return MapPlan(model.body["grid"]["cell_m"], fitted, note=note)
+        if fitted.survey == run.survey:
+            return plan
+        differences = _differences(db, grid, model)
+        for difference in differences:
+            db.warn(f"model {fitted.label} may be biased on survey {run.survey.name}: {difference}")
+        origin = f"the model is from survey {fitted.survey.name}, and the error leaves that out"
+        return replace(plan, note="; ".join([origin, *differences]))
 
     def cells(self, db: Database, run: Run, grid: Grid) -> CellValues:
         model = PlotModel.read(db, run.summary["model_run"])

@@ -95,6 +95,11 @@ def _current(db: Database, survey: Survey, grid: Mapping[str, Any]) -> Run | Non
     return run if run and same and not run.stale else None
 
 
+def grid_of_model(db: Database, fitted: Run) -> dict[str, Any]:
+    query = "SELECT (body->'grid')::text FROM silva.model_fits WHERE run_id = $1::bigint"
+    return json.loads(db.value(query, fitted.run_id))
+
+
 def ensure_predictors(
     db: Database, survey: Survey, grid: Mapping[str, Any], tile_m: float | None
 ) -> Run:
@@ -109,7 +114,6 @@ def build(
 ) -> None:
     """The body of silva.build_predictors."""
     fitted = find_plot_model(db, find_survey(db, model_survey or name), model)
-    query = "SELECT (body->'grid')::text FROM silva.model_fits WHERE run_id = $1::bigint"
-    grid = json.loads(db.value(query, fitted.run_id))
+    grid = grid_of_model(db, fitted)
     if tile_m is not None or not _current(db, find_survey(db, name), grid):
         engine.call(db, "predictors", name, _label(grid), json.dumps({**grid, "tile_m": tile_m}))

@@ -211,6 +211,14 @@ def test_a_stand_of_too_many_cells_is_refused(db):
 
 
 @pytest.mark.usefixtures("undone")
+def test_that_refusal_comes_before_any_point_is_read(db):
+    load_ramp(db, "unread", spacing_m=2)
+    db.rows("SET LOCAL silva.max_cells = 92; SET LOCAL silva.max_points = 1")
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match="stands that divide"):
+        db.rows("CALL silva.apply_model('unread', 'stems_ha_linear', 'ramp')")
+
+
+@pytest.mark.usefixtures("undone")
 def test_a_forest_gets_fewer_rows_the_more_trees_it_has(db):
     """600 trees have 400 nodes for each row, which weighs 10."""
     db.rows("SET LOCAL silva.max_rows = 390")

@@ -49,7 +49,7 @@ def audit_file(
         for piece in cloud.pieces():
             piece.origin = origin
         holdings = Holdings(db, None, scratch, cloud.blocks)
-        derive(holdings, [piece.box for piece in cloud.pieces()], z_is_height)
+        derive(holdings, [piece.box for piece in cloud.pieces()], z_is_height, {})
         census.remark(remarks)
         remark_on_strays(cloud.blocks, remarks)
         remark_on_results(cloud.pieces(), remarks)

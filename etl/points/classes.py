@@ -55,7 +55,9 @@ def classify_ground(holdings: Holdings, block: Block) -> list[Box]:
             holds &= ~delivered[grid.cell_of(cloud.x, cloud.y)]
         classes = np.where(is_noise(piece["classification"]), piece["classification"], given)
         classes[which[holds]] = GROUND
-        if piece.update("classification", slice(None), classes):
+        piece.update("classification", slice(None), classes)
+        # Against the stored classes, since marking noise may have taken a ground point already.
+        if not np.array_equal(classes, piece.original("classification")):
             changed.append(piece.box)
     return changed
 

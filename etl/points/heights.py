@@ -3,22 +3,38 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from silvadb.analytics.arrays import Floats, millimetres
+from silvadb.analytics.arrays import Array, Floats, Mask, millimetres
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
 from silvadb.etl.points.blocks import Block, overlap, within_reach
 from silvadb.etl.points.holdings import Holdings
+from silvadb.etl.points.pieces import Piece
 from silvadb.etl.points.scratch import Kept
 
 # 30 a square metre. Only close-range scans have more, and a TIN of them all would not fit memory.
 MAX_TERRAIN_POINTS_A_BLOCK = 500_000
 FINEST_THINNING_MM = 16
 GROUP_BLOCKS, MAX_GROUP_POINTS = 5, 1_000_000
+
+
+def may_be_thinned(points: int) -> bool:
+    return points > MAX_TERRAIN_POINTS_A_BLOCK
+
+
+def is_or_was_thinned(pieces: Sequence[Piece], removed: int) -> bool:
+    """Of a block that has just lost `removed` points. If so, any change can alter all its terrain."""
+    if not may_be_thinned(removed + sum(map(len, pieces))):
+        return False
+    terrain = 0
+    for piece in pieces:
+        was, now = piece.original("classification"), piece["classification"]
+        terrain += int((_is_terrain(was) | _is_terrain(now)).sum())
+    return may_be_thinned(removed + terrain)
 
 
 class Heights:
@@ -70,7 +86,7 @@ class Heights:
         if block not in self._terrain:
             points, cell_mm = np.empty((3, 0)), 0
             for piece in self._holdings.of(block):
-                is_terrain = Cloud.of(classification=piece["classification"]).is_terrain
+                is_terrain = _is_terrain(piece["classification"])
                 cloud = piece.cloud(np.flatnonzero(is_terrain & piece.usable()))
                 points = np.concatenate([points, [cloud.x, cloud.y, cloud.z]], axis=1)
                 if cell_mm:
@@ -80,6 +96,10 @@ class Heights:
                     points = _lowest(points, cell_mm)
             self._terrain[block] = self._holdings.scratch.keep(points)
         return self._terrain[block]()
+
+
+def _is_terrain(classes: Array) -> Mask:
+    return Cloud.of(classification=classes).is_terrain
 
 
 def _lowest(points: Floats, cell_mm: int) -> Floats:

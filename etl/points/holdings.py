@@ -131,13 +131,30 @@ class Holdings:
         return StoredPiece(self.scratch, patches, self._origins[file_id], layout, pcid)
 
 
-def boxes_of_files(db: WireDatabase, survey: Survey, file_ids: Collection[int]) -> list[Box]:
-    """Around the points of those files, one for each patch."""
+def patches_of_files(
+    db: WireDatabase, survey: Survey, file_ids: Collection[int]
+) -> list[tuple[Box, int]]:
+    """The box around each patch of those files, and its points."""
     rows = db.rows(
         """SELECT ST_XMin(envelope) AS xmin, ST_YMin(envelope) AS ymin,
-                  ST_XMax(envelope) AS xmax, ST_YMax(envelope) AS ymax
+                  ST_XMax(envelope) AS xmax, ST_YMax(envelope) AS ymax, points
            FROM silva._all_patches WHERE survey_id = $1::int AND file_id = ANY ($2::int[])""",
         survey.survey_id,
         list(file_ids),
     )
-    return [owning(Box(**row)) for row in rows]
+    return [(owning(Box(*bounds)), points) for *bounds, points in map(dict.values, rows)]
+
+
+def stored_counts(db: WireDatabase, survey: Survey, box: Box) -> dict[Block, int]:
+    """The stored points of each block, for a box of whole blocks."""
+    rows = db.rows(
+        """SELECT floor(ST_XMin(envelope) / $3::float8)::int AS x,
+                  ceil(ST_YMax(envelope) / $3)::int - 1 AS y, sum(points) AS points
+           FROM silva._all_patches WHERE survey_id = $1::int
+               AND envelope && ST_MakeEnvelope($4::float8, $5::float8, $6::float8, $7::float8, $2::int)
+           GROUP BY 1, 2""",
+        survey.survey_id,
+        survey.srid,
+        *map(float, (BLOCK_M, *box.bounds)),
+    )
+    return {Block(row["x"], row["y"]): row["points"] for row in rows}

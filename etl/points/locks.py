@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from psycopg import Rollback
 
@@ -12,6 +12,8 @@ from silvadb.analytics.ground.noise import NOISE_MARGIN_M
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
 from silvadb.etl.points.blocks import Block, around_all, within_reach
 from silvadb.etl.points.footprints import FOOTPRINT_REACH_M
+from silvadb.etl.points.heights import may_be_thinned
+from silvadb.etl.points.holdings import stored_counts
 from silvadb.schema.surveys import Survey
 from silvadb.schema.wire import WireDatabase
 
@@ -20,20 +22,27 @@ GROUND_REACH_M = NOISE_MARGIN_M + GROUND_MARGIN_M
 CLASS_REACH_M = max(TERRAIN_REACH_M, FOOTPRINT_REACH_M)
 
 
-def lock_around(db: WireDatabase, survey: Survey, changed: Sequence[Box]) -> None:
+def lock_around(
+    db: WireDatabase, survey: Survey, changed: Sequence[Box], added: Mapping[Block, int]
+) -> None:
     """Holds, until the transaction ends, every block that those changes can alter.
 
-    Where ground is classified that is many more, since whole blocks are classified again.
+    That is many more where a change reaches over its whole block: where ground is classified, and
+    where terrain points are thinned.
     """
-    reclassified = [block.box for block in within_reach(changed, GROUND_REACH_M)]
-    if not _classifies_ground(db, survey, reclassified):
+    whole = [block.box for block in within_reach(changed, GROUND_REACH_M)]
+
+    def is_local() -> bool:
+        return not (_classifies_ground(db, survey, whole) or _may_thin(db, survey, changed, added))
+
+    if is_local():
         with db.transaction():
             _lock(db, survey, within_reach(changed, NOISE_MARGIN_M + CLASS_REACH_M))
-            if not _classifies_ground(db, survey, reclassified):
+            if is_local():
                 return
             # Such a file came during the wait. More locks on top of these would be out of order.
             raise Rollback
-    _lock(db, survey, within_reach(reclassified, CLASS_REACH_M))
+    _lock(db, survey, within_reach(whole, CLASS_REACH_M))
 
 
 def unlock(db: WireDatabase, survey: Survey) -> None:
@@ -50,6 +59,14 @@ def _classifies_ground(db: WireDatabase, survey: Survey, boxes: Sequence[Box]) -
         survey.srid,
         *map(float, around_all(boxes).bounds),
     )
+
+
+def _may_thin(
+    db: WireDatabase, survey: Survey, changed: Sequence[Box], added: Mapping[Block, int]
+) -> bool:
+    blocks = within_reach(changed, 0)
+    stored = stored_counts(db, survey, around_all(b.box for b in blocks)) if blocks else {}
+    return any(may_be_thinned(stored.get(block, 0) + added.get(block, 0)) for block in blocks)
 
 
 def _lock(db: WireDatabase, survey: Survey, blocks: Collection[Block]) -> None:

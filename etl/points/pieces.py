@@ -49,15 +49,13 @@ class Piece(ABC):
     def __getitem__(self, name: str) -> Array:
         return self._updated[name]() if name in self._updated else self.original(name)
 
-    def update(self, name: str, which: Array | slice, values: Array) -> bool:
-        """Whether anything changed."""
+    def update(self, name: str, which: Array | slice, values: Array) -> None:
         column = self[name]
         if np.array_equal(column[which], values, equal_nan=name == "height"):
-            return False
+            return
         column = column.copy()
         column[which] = values
         self._updated[name] = self._scratch.keep(column)
-        return True
 
     def inside(self, box: Box) -> Array | slice:
         """Picks the points that the box owns."""

@@ -7,6 +7,7 @@ their order.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
@@ -17,8 +18,8 @@ from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
 from silvadb.etl.points.blocks import BLOCK_M, Block, within_reach
 from silvadb.etl.points.classes import classify_ground, mark_noise
 from silvadb.etl.points.footprints import FOOTPRINT_REACH_M, Footprints
-from silvadb.etl.points.heights import Heights
-from silvadb.etl.points.holdings import TABLES, Holdings, boxes_of_files
+from silvadb.etl.points.heights import Heights, is_or_was_thinned
+from silvadb.etl.points.holdings import TABLES, Holdings, patches_of_files
 from silvadb.etl.points.locks import GROUND_REACH_M, lock_around, unlock
 from silvadb.etl.points.pieces import NewPiece
 from silvadb.etl.points.scratch import Scratch
@@ -37,19 +38,24 @@ def update_survey(
     progress: Callable[[float], None] = lambda share: None,
 ) -> None:
     """In the caller's transaction. `removed` are the ids of files whose points are to go."""
-    boxes = [piece.box for pieces in new.values() for piece in pieces]
-    changed = list(within_reach(boxes + boxes_of_files(db, survey, removed), 0).values())
-    lock_around(db, survey, changed)
     # Statistics lag behind a table that is being filled, and every query here wants an index.
     db.rows("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
+    boxes = [piece.box for pieces in new.values() for piece in pieces]
+    lost: Counter[Block] = Counter()
+    for box, points in patches_of_files(db, survey, removed):
+        boxes.append(box)
+        lost[Block.at(box.xmin, box.ymax)] += points
+    changed = list(within_reach(boxes, 0).values())
+    added = {block: sum(map(len, pieces)) for block, pieces in new.items()}
+    lock_around(db, survey, changed, added)
     gain = -_remove(db, survey, removed)
 
     holdings = Holdings(db, survey, scratch, new)
     holdings.look_ahead(survey, within_reach(changed, 2 * BLOCK_M))
-    remeasured = derive(holdings, changed, z_is_height, lambda share: progress(share / 2))
+    remeasured = derive(holdings, changed, z_is_height, lost, lambda share: progress(share / 2))
     outlined = within_reach(changed, NOISE_MARGIN_M + FOOTPRINT_REACH_M)
     _store_footprints(db, survey, holdings, sorted({*outlined, *remeasured}))
-    done, total = 0, sum(len(piece) for pieces in new.values() for piece in pieces)
+    done, total = 0, sum(added.values())
     for written, gained in holdings.write(survey):
         done, gain = done + written, gain + gained
         progress(0.5 + done / max(total, 1) / 2)
@@ -67,9 +73,13 @@ def derive(
     holdings: Holdings,
     changed: Sequence[Box],
     z_is_height: bool,
+    lost: Mapping[Block, int],
     progress: Callable[[float], None] = lambda share: None,
 ) -> Collection[Block]:
-    """Shadows, noise, ground and heights around the changes. Gives the blocks that it measured."""
+    """Shadows, noise, ground and heights around the changes. Gives the blocks that it measured.
+
+    `lost` counts the points that were just removed.
+    """
     for block in within_reach(changed, 0):
         shadow_copies(holdings.of(block), holdings.scratch)
     for block, part in within_reach(changed, NOISE_MARGIN_M).items():
@@ -79,6 +89,9 @@ def derive(
     for done, block in enumerate(blocks, 1):
         terrain_changed += classify_ground(holdings, block)
         progress(done / len(blocks) / 2)
+    for block in () if z_is_height else within_reach(terrain_changed, 0):
+        if is_or_was_thinned(holdings.of(block), lost.get(block, 0)):
+            terrain_changed.append(block.box)
     parts = within_reach(terrain_changed, TERRAIN_REACH_M)
     if z_is_height:
         for piece in (piece for block in parts for piece in holdings.of(block)):

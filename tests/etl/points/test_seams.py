@@ -116,6 +116,25 @@ def test_thinned_dense_ground_does_not_depend_on_the_cuts(db, tmp_path, monkeypa
     assert np.percentile(abs(ground), 95) < 0.03
 
 
+@pytest.mark.parametrize("ground", ["keep", "classify"])
+def test_a_file_that_starts_or_ends_the_thinning_changes_its_whole_block(
+    db, tmp_path, monkeypatch, ground
+):
+    """The strip fills the width of a block. Its west end is out of the dense file's reach."""
+    monkeypatch.setattr(heights, "MAX_TERRAIN_POINTS_A_BLOCK", 1000)
+    strip, dense = woodland(120, 5, 5, west=EAST - 31), woodland(6, 5, 60, 1, west=EAST + 89)
+    paths = [write_las(tmp_path / "strip.las", **strip), write_las(tmp_path / "dense.las", **dense)]
+    alone, early, late = (f"{name} {ground}" for name in ("strip", "dense first", "dense last"))
+    for survey, files in ((alone, paths[:1]), (early, paths[::-1]), (late, paths)):
+        for path in files:
+            load(db, path, survey, ground=ground)
+    assert_same_survey(db, early, late)
+    far_heights = [stored_points(db, survey)["height"][:500] for survey in (alone, early)]
+    assert not np.array_equal(*far_heights)
+    drop_file(db, early, "dense.las")
+    assert_same_survey(db, early, alone)
+
+
 def test_bcts_as_one_file_as_four_and_on_four_nights(db, shared, tmp_path):
     """On a strip through all four tiles. benchmarks/seams.py does the same with them whole."""
     paths, strips = [tmp_path / f"{k}.las" for k in range(4)], []

@@ -9,12 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from silvadb.etl.points import heights
 from silvadb.etl.points.delivery import Delivered, sha256_of, stamp_of
 from silvadb.etl.points.load_file import load_file
 from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.points.order import load_order
 from silvadb.schema.wire import WireDatabase
-from support.clouds import EAST, load, part, woodland, write_las
+from support.clouds import EAST, NORTH, load, part, woodland, write_las
 from support.same_survey import assert_same_survey
 
 
@@ -94,6 +95,21 @@ def test_a_load_that_waited_for_unclassified_ground_takes_the_wider_locks(db, tm
     # 44 m around the east tile lie 2 by 2 blocks, and around those one more ring.
     assert max(held) == 4 * 4
     assert_same_survey(db, "in turn", "at once")
+
+
+@pytest.mark.parametrize(("most", "blocks"), [(6400, 3 * 3), (6399, 4 * 4)])
+def test_a_block_that_may_be_thinned_takes_the_wider_locks(db, tmp_path, monkeypatch, most, blocks):
+    """Two files of 3,200 points in one block. 76 m around them lie 3 by 3 blocks, and 44 m 2 by 2."""
+    monkeypatch.setattr(heights, "MAX_TERRAIN_POINTS_A_BLOCK", most)
+    clouds = [woodland(40, 40, seed=seed, west=EAST + 2, south=NORTH - 62) for seed in (0, 1)]
+    load(db, write_las(tmp_path / "first.las", **clouds[0]), f"most {most}")
+    second, held = delivered(write_las(tmp_path / "second.las", **clouds[1])), []
+
+    def count_locks(_):
+        held.append(db.value("SELECT count(*) FROM silva.block_locks"))
+
+    load_file(db, f"most {most}", second, LoadOptions(), count_locks)
+    assert max(held) == blocks
 
 
 @pytest.fixture(scope="module")

@@ -25,24 +25,31 @@ def seconds(job: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def plots_of(db: WireDatabase, survey: str) -> list[tuple[str, float, float]]:
+    rows = db.rows("SELECT x, y FROM silva.campaign_plots($1::text)", survey)
+    return [(survey, plot["x"], plot["y"]) for plot in rows]
+
+
+def warm_plot_seconds(db: WireDatabase, survey: str) -> float:
+    plots = plots_of(db, survey)
+    return statistics.median(seconds(partial(db.rows, METRICS, *plot)) for plot in plots)
+
+
 def main(survey: str = "benchmark") -> None:
     with open_database() as db:
-        plots = [
-            (survey, plot["x"], plot["y"])
-            for plot in db.rows("SELECT x, y FROM silva.campaign_plots($1::text)", survey)
-        ]
+        plot = plots_of(db, survey)[0]
         points = db.value("SELECT sum(points) FROM silva.surveys")
 
         def on_a_new_connection() -> None:
             with WireDatabase(db.dsn) as new:
-                new.rows(METRICS, *plots[0])
+                new.rows(METRICS, *plot)
 
         cold = [seconds(on_a_new_connection) for _ in range(5)]
-        warm = [seconds(partial(db.rows, METRICS, *plot)) for plot in plots]
+        warm = warm_plot_seconds(db, survey)
     command = [Path(__file__).parents[1] / "silva", "--help"]
     helps = [seconds(partial(subprocess.run, command, capture_output=True)) for _ in range(9)]
     print(f"{points:,} points in the database; medians:")
-    print(f"one plot, open connection: {1000 * statistics.median(warm):.1f} ms (target 20)")
+    print(f"one plot, open connection: {1000 * warm:.1f} ms (target 20)")
     print(f"one plot, new connection: {statistics.median(cold):.2f} s (target 1.5)")
     print(f"./silva --help: {statistics.median(helps):.2f} s (target 0.3)")
 

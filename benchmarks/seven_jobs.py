@@ -34,15 +34,14 @@ from silvadb.demo.survey_files import write_survey
 from silvadb.runner import default_jobs, run_procedure
 from silvadb.schema.wire import WireDatabase
 
-SURVEY = "benchmark"
 PEERS = Path(__file__).with_name("peers")
 CALLS = {
-    "dtm": "CALL silva.build_dtm('benchmark', 1)",
-    "chm": "CALL silva.build_chm('benchmark', 1)",
-    "first_echo": "CALL silva.build_chm('benchmark', 0.5, 'first_echo', label => 'first_echo')",
-    "grid": "CALL silva.build_metrics('benchmark', 20)",
-    "trees": "CALL silva.build_trees('benchmark', silva.region_growing(cell_m => 0.5))",
-    "plots": "CALL silva.build_plot_metrics('benchmark')",
+    "dtm": "CALL silva.build_dtm({survey}, 1)",
+    "chm": "CALL silva.build_chm({survey}, 1)",
+    "first_echo": "CALL silva.build_chm({survey}, 0.5, 'first_echo', label => 'first_echo')",
+    "grid": "CALL silva.build_metrics({survey}, 20)",
+    "trees": "CALL silva.build_trees({survey}, silva.region_growing(cell_m => 0.5))",
+    "plots": "CALL silva.build_plot_metrics({survey})",
 }
 TARGETS = {
     **{"load": 2.5, "products": 3.5, "chm": 0.3, "first_echo": 1.7},
@@ -74,26 +73,31 @@ class Timing(NamedTuple):
 
 
 class Benchmark:
-    def __init__(self, db: WireDatabase, folder: Path, scratch: Path) -> None:
-        self.db, self.folder, self.scratch = db, folder, scratch
+    def __init__(
+        self, db: WireDatabase, folder: Path, scratch: Path, survey: str = "benchmark"
+    ) -> None:
+        self.db, self.folder, self.scratch, self.survey = db, folder, scratch, survey
         self.server_pid = None
         if not external_dsn():
             self.server_pid = int(db.value("SELECT pg_read_file('postmaster.pid')").split()[0])
+
+    def call(self, job: str) -> str:
+        return CALLS[job].format(survey=f"'{self.survey}'")
 
     def cost(self, job: Callable[[], object]) -> Cost:
         self.db.rows("CHECKPOINT")
         return cost_of(job, self.server_pid)
 
     def drop(self) -> None:
-        if self.db.rows("SELECT FROM silva.surveys WHERE name = $1::text", SURVEY):
-            self.db.rows("CALL silva.drop_survey($1::text)", SURVEY)
+        if self.db.rows("SELECT FROM silva.surveys WHERE name = $1::text", self.survey):
+            self.db.rows("CALL silva.drop_survey($1::text)", self.survey)
 
     def load(self) -> None:
-        silva("load", self.folder, "--survey", SURVEY)
+        silva("load", self.folder, "--survey", self.survey)
 
     def products(self) -> None:
         self.load()
-        silva("run", *(CALLS[name] for name in ("dtm", "chm", "grid", "trees")))
+        silva("run", *(self.call(name) for name in ("dtm", "chm", "grid", "trees")))
 
     def ours(self, job: str) -> Iterator[Timing]:
         if job in ("load", "products"):
@@ -102,19 +106,22 @@ class Benchmark:
             return
         self.load()
         if job == "plots":
-            silva("import", "plots", self.plots(), "--campaign", SURVEY)
-        as_command = self.cost(lambda: silva("run", CALLS[job]))
+            self.import_plots()
+        as_command = self.cost(lambda: silva("run", self.call(job)))
         with WireDatabase(self.db.dsn) as session:
-            run_procedure(session, CALLS[job])
-            yield Timing("silvadb", self.cost(lambda: run_procedure(session, CALLS[job])))
+            run_procedure(session, self.call(job))
+            yield Timing("silvadb", self.cost(lambda: run_procedure(session, self.call(job))))
         yield Timing("silvadb, new command", as_command)
 
     def plots(self) -> Path:
         if (self.folder / "plots.csv").exists():
             return self.folder / "plots.csv"
-        rows = (",".join(map(str, row.values())) for row in self.db.rows(RANDOM_PLOTS, SURVEY))
+        rows = (",".join(map(str, row.values())) for row in self.db.rows(RANDOM_PLOTS, self.survey))
         (self.scratch / "plots.csv").write_text("\n".join(["plot_id,x,y,radius_m", *rows]))
         return self.scratch / "plots.csv"
+
+    def import_plots(self) -> None:
+        silva("import", "plots", self.plots(), "--campaign", self.survey)
 
     def theirs(self, job: str) -> Iterator[Timing]:
         """Our results of the job must be stored, to compare with."""
@@ -134,7 +141,7 @@ class Benchmark:
                 peer("index", out / "heights")
             source = self.folder if job == "products" else out / "heights"
             cost = self.cost(partial(peer, job, source))
-            yield Timing(name, cost, *agreement(self.db, SURVEY, job, out))
+            yield Timing(name, cost, *agreement(self.db, self.survey, job, out))
 
     def pdal_load(self) -> Timing:
         writer = {"type": "writers.pgpointcloud", "connection": self.db.dsn, "table": "pdal_load"}
@@ -153,14 +160,16 @@ class Benchmark:
                 list(pool.map(one, rest))
 
         try:
-            return Timing("PDAL", self.cost(every), *load_agreement(self.db, SURVEY, "pdal_load"))
+            return Timing(
+                "PDAL", self.cost(every), *load_agreement(self.db, self.survey, "pdal_load")
+            )
         finally:
             self.db.rows("DROP TABLE IF EXISTS pdal_load")
 
     def stored(self) -> dict[str, int]:
         query = """SELECT points, pg_total_relation_size('silva.patches_' || survey_id) AS bytes
                    FROM silva.surveys WHERE name = $1::text"""
-        return self.db.rows(query, SURVEY)[0]
+        return self.db.rows(query, self.survey)[0]
 
 
 def installed_peers() -> list[tuple[str, list[str]]]:

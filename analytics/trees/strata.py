@@ -41,10 +41,8 @@ def check_limits(stem_from_m: float | None, stem_to_m: float | None) -> None:
 def profiles(cloud: Cloud, block: Ints, blocks: int) -> Ints:
     """For each block, the occupied voxels in each layer. Unlike points, they do not favour stems
     that stood near the scanner."""
-    layer = np.clip(millimetres(cloud.height) // VOXEL_MM, 0, LAYERS - 1)
-    column = Grid.holding(cloud.x, cloud.y, VOXEL_MM / 1000).cell_of(cloud.x, cloud.y)
-    one = np.unique(column * LAYERS + layer, return_index=True)[1]
-    counts = np.bincount(block[one] * LAYERS + layer[one], minlength=blocks * LAYERS)
+    voxels, one = np.unique(_voxels(cloud), return_index=True)
+    counts = np.bincount(block[one] * LAYERS + voxels % LAYERS, minlength=blocks * LAYERS)
     return counts.reshape(blocks, LAYERS)
 
 
@@ -52,7 +50,17 @@ def profile(cloud: Cloud) -> Ints:
     """Of the whole cloud."""
     if not len(cloud):
         return np.zeros(LAYERS, np.int64)
-    return profiles(cloud, np.zeros(len(cloud), np.int64), 1)[0]
+    voxels = _voxels(cloud)
+    # In place: np.unique would take several times the memory.
+    voxels.sort()
+    return np.bincount(voxels[np.r_[True, voxels[1:] != voxels[:-1]]] % LAYERS, minlength=LAYERS)
+
+
+def _voxels(cloud: Cloud) -> Ints:
+    """Each point's voxel, numbered upwards through each column."""
+    voxels = Grid.holding(cloud.x, cloud.y, VOXEL_MM / 1000).cell_of(cloud.x, cloud.y) * LAYERS
+    voxels += np.clip(millimetres(cloud.height) // VOXEL_MM, 0, LAYERS - 1)
+    return voxels
 
 
 def proposed_limits(profile: Ints) -> tuple[float, float]:

@@ -15,6 +15,10 @@ LOW_NOISE = 7
 HIGH_NOISE = 18
 
 
+def is_terrain(classes: Array) -> Mask:
+    return (classes == GROUND) | (classes == WATER)
+
+
 def is_noise(classes: Array) -> Mask:
     return (classes == LOW_NOISE) | (classes == HIGH_NOISE)
 
@@ -88,7 +92,7 @@ class Cloud:
 
     @property
     def is_terrain(self) -> Mask:
-        return (self.classification == GROUND) | (self.classification == WATER)
+        return is_terrain(self.classification)
 
     @property
     def is_noise(self) -> Mask:

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from silvadb.analytics.arrays import Array, Floats, Mask, millimetres
-from silvadb.analytics.cloud import Cloud
+from silvadb.analytics.arrays import Floats, millimetres
+from silvadb.analytics.cloud import is_terrain
 from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
 from silvadb.etl.points.blocks import Block, overlap, within_reach
@@ -33,7 +33,7 @@ def is_or_was_thinned(pieces: Sequence[Piece], removed: int) -> bool:
     terrain = 0
     for piece in pieces:
         was, now = piece.original("classification"), piece["classification"]
-        terrain += int((_is_terrain(was) | _is_terrain(now)).sum())
+        terrain += int((is_terrain(was) | is_terrain(now)).sum())
     return may_be_thinned(removed + terrain)
 
 
@@ -86,8 +86,8 @@ class Heights:
         if block not in self._terrain:
             points, cell_mm = np.empty((3, 0)), 0
             for piece in self._holdings.of(block):
-                is_terrain = _is_terrain(piece["classification"])
-                cloud = piece.cloud(np.flatnonzero(is_terrain & piece.usable()))
+                which = is_terrain(piece["classification"]) & piece.usable()
+                cloud = piece.cloud(np.flatnonzero(which))
                 points = np.concatenate([points, [cloud.x, cloud.y, cloud.z]], axis=1)
                 if cell_mm:
                     points = _lowest(points, cell_mm)
@@ -96,10 +96,6 @@ class Heights:
                     points = _lowest(points, cell_mm)
             self._terrain[block] = self._holdings.scratch.keep(points)
         return self._terrain[block]()
-
-
-def _is_terrain(classes: Array) -> Mask:
-    return Cloud.of(classification=classes).is_terrain
 
 
 def _lowest(points: Floats, cell_mm: int) -> Floats:

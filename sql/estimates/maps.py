@@ -51,7 +51,7 @@ class Map(Product):
             tile_m = min(max(TILE_CELLS * cell_m, 5), 20_000)
         require_between("tile_m", tile_m, 5, 20_000)
         tiles = survey_tiles(db, run.survey, min(tile_m, max(MOST_TILE_CELLS * cell_m, 5)), cell_m)
-        run.note(db, note=source.prepare(db, run, plan).note)
+        run.note(db, note=source.prepare(db, run, plan))
         return tiles
 
     def work(self, db: Database, run: Run, tile: Box) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -88,19 +88,19 @@ class ModelSource(Source):
             db.warn(f"model {fitted.label} is stale: its plots or points changed after the fit")
         return MapPlan(grid_of_model(db, fitted)["cell_m"], fitted)
 
-    def prepare(self, db: Database, run: Run, plan: MapPlan) -> MapPlan:
+    def prepare(self, db: Database, run: Run, plan: MapPlan) -> str | None:
         fitted = _input(db, run, "model_run")
         model = PlotModel.read(db, fitted.run_id)
         grid = ensure_predictors(db, run.survey, model.body["grid"], run.parameters["tile_m"])
         model.require_metrics(grid.summary["metrics"])
         run.note(db, predictors_run=grid.run_id)
         if fitted.survey == run.survey:
-            return plan
+            return None
         differences = _differences(db, grid, model)
         for difference in differences:
             db.warn(f"model {fitted.label} may be biased on survey {run.survey.name}: {difference}")
         origin = f"the model is from survey {fitted.survey.name}, and the error leaves that out"
-        return replace(plan, note="; ".join([origin, *differences]))
+        return "; ".join([origin, *differences])
 
     def cells(self, db: Database, run: Run, grid: Grid) -> CellValues:
         model = PlotModel.read(db, run.summary["model_run"])

@@ -68,9 +68,12 @@ class Source(ABC):
     def plan(self, db: Database, run: Run) -> MapPlan:
         """Checks the parameters, and calls `run.depends_on` for what the cells are made from."""
 
-    def prepare(self, db: Database, run: Run, plan: MapPlan) -> MapPlan:
-        """Computes what the cells are read from. It comes after every refusal, since it is slow."""
-        return plan
+    def prepare(self, db: Database, run: Run, plan: MapPlan) -> str | None:
+        """Computes what the cells are read from, and gives the map's note.
+
+        It comes after every refusal, since it is slow.
+        """
+        return plan.note
 
     @abstractmethod
     def cells(self, db: Database, run: Run, grid: Grid) -> CellValues:

@@ -12,7 +12,7 @@ from silvadb.analytics.arrays import Floats, Ints
 BREAST_HEIGHT_M = 1.3
 FEWEST_HEIGHTS = 5
 FEWEST_FOR_A_SPECIES = 20
-# A group's own heights are weighed against this many trees that lie on the curve.
+# A group's own heights are balanced against this many trees that lie on the curve.
 PRIOR_TREES = 2.0
 _BENDS_CM = np.geomspace(0.1, 300, 240)
 

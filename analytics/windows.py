@@ -7,25 +7,25 @@ import numpy as np
 from silvadb.analytics.arrays import Array, Mask
 
 
-def window_sums(values: Array, reach: int) -> Array:
+def window_sums(values: Array, radius: int) -> Array:
     """Over the square that reaches so many cells each way, in the type of the values."""
-    return _over_windows(np.add, values, reach)
+    return _over_windows(np.add, values, radius)
 
 
-def window_highest(values: Array, reach: int) -> Array:
-    return _over_windows(np.maximum, values, reach)
+def window_highest(values: Array, radius: int) -> Array:
+    return _over_windows(np.maximum, values, radius)
 
 
-def _over_windows(combine: np.ufunc, values: Array, reach: int) -> Array:
+def _over_windows(combine: np.ufunc, values: Array, radius: int) -> Array:
     for _ in range(2):
         total = values.copy()
-        for step in range(1, reach + 1):
+        for step in range(1, radius + 1):
             combine(total[step:], values[:-step], out=total[step:])
             combine(total[:-step], values[step:], out=total[:-step])
         values = total.T
     return values
 
 
-def near(cells: Mask, reach: int) -> Mask:
+def near(cells: Mask, radius: int) -> Mask:
     """The cells within so many steps of one of those given."""
-    return window_sums(cells.astype(np.bool_), reach)
+    return window_sums(cells.astype(np.bool_), radius)

@@ -35,15 +35,15 @@ WITH_RASTERS = LIDAR + r"|^(B\d|PAN|ELEV|SLP)"
 def compare(title: str, table: pd.DataFrame, target: str, predictors: str) -> None:
     values, observed = table.filter(regex=predictors), table[target].to_numpy(float)
     samples = Samples.of(tuple(values), values.to_numpy(float), observed, np.arange(len(table)))
-    folds, left_out = KFold(10).folds(samples.groups, 0), {}
+    folds, held_out = KFold(10).folds(samples.groups, 0), {}
     for name, given in METHODS.items():
         recipe = Recipe(fitting_method({"name": name, **given}))
-        found = left_out[name] = np.empty(len(table))
+        found = held_out[name] = np.empty(len(table))
         for out in (folds == fold for fold in np.unique(folds)):
             found[out] = recipe.fit(samples.take(~out), Fitting(0)).predict(samples.values[out])
         alone, blended = (
             100 * np.sqrt(np.mean((some - observed) ** 2)) / observed.mean()
-            for some in (found, 0.2 * found + 0.8 * left_out["auto"])
+            for some in (found, 0.2 * found + 0.8 * held_out["auto"])
         )
         print(f"{title:40} {name:18} alone {alone:5.1f}  in auto {blended:5.1f}", flush=True)
 

@@ -52,7 +52,7 @@ def pulses_of(cloud: Cloud, numbered: bool) -> Mask:
 
 
 def equally_dense(scans: Sequence[Cloud], box: Box, numbered: bool) -> list[Mask]:
-    """Which points of two scans stay when, in each block, the denser is thinned to the other's
+    """Which points of two scans stay when, in each block, the denser is decimated to the other's
     number of pulses. A point's lot is drawn from its coordinates, so it is the same in any tile."""
     blocks = Grid.covering(box, DENSITY_BLOCK_M)
     places = [blocks.cell_of(scan.x, scan.y) for scan in scans]

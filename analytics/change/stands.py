@@ -29,7 +29,7 @@ def by_same_model(
 
     The residuals of the two dates are taken as independent: plots of one date cannot say how much
     of them persists, and this errs on the wide side. `scale_error` is the share by which the
-    predictions may be off because the scans were thinned.
+    predictions may be off because the scans were decimated.
     """
     parameters = np.sum((later.shares @ later.loadings - earlier.shares @ earlier.loadings) ** 2)
     first, last = (

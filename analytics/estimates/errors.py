@@ -34,15 +34,15 @@ class MapErrors:
 
     @classmethod
     def of(cls, trained: Trained, samples: Samples, x: Floats, y: Floats) -> MapErrors:
-        predictor, left_out = trained.predictor, trained.left_out.value
-        errors = samples.observed - left_out
+        predictor, held_out = trained.predictor, trained.held_out.value
+        errors = samples.observed - held_out
         count = len(predictor.leading)
         if trained.coefficients is None:
             count = min(count, len(samples) // PLOTS_PER_TERM)
         terms = _terms(predictor, samples.values, trained.fitted, min(count, MAX_TERMS))
         return cls(
             ParameterError.of(terms, errors, samples.groups),
-            Correlation.of(x, y, errors / np.maximum(predictor.spread.sd(left_out), 1e-100)),
+            Correlation.of(x, y, errors / np.maximum(predictor.spread.sd(held_out), 1e-100)),
             samples.group_count,
             Novelty.of(predictor, samples.values, samples.groups),
         )

@@ -13,9 +13,10 @@ from silvadb.analytics.arrays import Floats, Ints
 class ParameterError:
     """The model is taken as linear in a few terms, with a cluster-robust covariance.
 
-    Built from left-out errors, this is the jackknife covariance of a linear model's coefficients,
-    and an approximation for any other model. It is kept as a root: each place has `loadings`, and
-    the variance of a weighted mean of predictions is the squared length of their weighted mean.
+    Built from cross-validation residuals, this is the jackknife covariance of a linear model's
+    coefficients, and an approximation for any other model. It is kept as a root: each place has
+    `loadings`, and the variance of a weighted mean of predictions is the squared length of their
+    weighted mean.
     """
 
     centre: Floats

@@ -42,8 +42,8 @@ class Estimate:
 
     @property
     def interval(self) -> tuple[float, float]:
-        reach = t_95(self.freedom) * self.se
-        return self.mean - reach, self.mean + reach
+        half_width = t_95(self.freedom) * self.se
+        return self.mean - half_width, self.mean + half_width
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,10 @@ from silvadb.analytics.windows import near, window_highest, window_sums
 RAISED_CELL_M, RAISED_M = 2, 2.0
 GAP_CELL_M = 4
 # A cell is in a gap if no more than this many of the 25 around it hold ground.
-GAP_REACH, MOST_GROUND_CELLS = 2, 4
+GAP_RADIUS, MOST_GROUND_CELLS = 2, 4
 SMOOTH_M, ON_FLOOR_M = 0.35, 0.3
 FEWEST_CELLS = 4
-GAP_MARGIN_M = 2 * (GAP_REACH + 1) * GAP_CELL_M
+GAP_MARGIN_M = 2 * (GAP_RADIUS + 1) * GAP_CELL_M
 
 
 def count_raised(box: Box, ground: Cloud) -> tuple[int, int]:
@@ -65,21 +65,21 @@ def find_gaps(
     grid = Grid.covering(box, GAP_CELL_M)
     cell = grid.cell_of(ground.x, ground.y)
     has_ground = np.bincount(cell[cell >= 0], minlength=grid.size).reshape(grid.shape) > 0
-    sparse = window_sums(has_ground.view(np.uint8), GAP_REACH) <= MOST_GROUND_CELLS
+    sparse = window_sums(has_ground.view(np.uint8), GAP_RADIUS) <= MOST_GROUND_CELLS
     if (sparse.ravel() & held.owns(*grid.cell_centres())).sum() < FEWEST_CELLS:
         return None
     lowest = lowest_of_cells(grid, (c.take(c.columns["role"] <= Role.ground) for c in chunks()))
-    smooth = _smooth(lowest, grid, near(sparse, GAP_REACH))
+    smooth = _smooth(lowest, grid, near(sparse, GAP_RADIUS))
     if not (smooth & sparse).any():
         return None
     sure = lowest_of_cells(grid, map(_sure_ground, chunks()))
     is_start = smooth.ravel() & (sure[:, 2] < lowest[:, 2] + ON_FLOOR_M)
-    evident = smooth & sparse & near(is_start.reshape(grid.shape), GAP_REACH)
+    evident = smooth & sparse & near(is_start.reshape(grid.shape), GAP_RADIUS)
     if (evident.ravel() & held.grown(GAP_MARGIN_M).owns(*grid.cell_centres())).sum() < FEWEST_CELLS:
         return None
     delivered = lowest_of_cells(grid, [ground])
     starts = np.where(has_ground.reshape(-1, 1), delivered, sure)[is_start | has_ground.ravel()]
-    cells = near(smooth & sparse, GAP_REACH + 1) & (sparse | ~has_ground)
+    cells = near(smooth & sparse, GAP_RADIUS + 1) & (sparse | ~has_ground)
     return Gaps(grid, cells.ravel(), starts)
 
 

@@ -28,7 +28,7 @@ GROUND_MARGIN_M = 32.0
 CELL_M = 1.0
 MAX_ANGLE_DEG = 15.0
 MAX_DISTANCE_M = 1.5
-MIRROR_REACH_M = 4.0
+MIRROR_WITHIN_M = 4.0
 MIRROR_ANGLE_DEG = 4.0
 MIRROR_SLOPE_DEG = 25.0
 MOST_ROUNDS = 40
@@ -89,15 +89,17 @@ def _next_vertices(tin: Tin, vertices: Floats, points: Floats) -> Ints:
     """The lowest acceptable point of each triangle."""
     corners = tin.corners_at(points[:, 0], points[:, 1])
     fit = _Fit.of(points, vertices[corners])
-    accepted = fit.rise_m < np.minimum(MAX_DISTANCE_M, fit.reach_m * _sin(MAX_ANGLE_DEG))
+    accepted = fit.rise_m < np.minimum(MAX_DISTANCE_M, fit.to_corner_m * _sin(MAX_ANGLE_DEG))
     # At a cliff or a crest, a point continues the ground behind its nearest corner rather than
     # the triangle it is in. So it is mirrored in that corner, and tried there.
-    again = np.flatnonzero(~accepted & (fit.reach_m < MIRROR_REACH_M))
+    again = np.flatnonzero(~accepted & (fit.to_corner_m < MIRROR_WITHIN_M))
     mirrored = 2 * fit.nearest[again] - points[again]
     behind = tin.corners_at(mirrored[:, 0], mirrored[:, 1])
     second = _Fit.of(mirrored, vertices[behind])
     steep = np.maximum(fit.slope_deg[again], second.slope_deg) > MIRROR_SLOPE_DEG
-    close = abs(second.rise_m) < np.minimum(ABOVE_M, fit.reach_m[again] * _sin(MIRROR_ANGLE_DEG))
+    close = abs(second.rise_m) < np.minimum(
+        ABOVE_M, fit.to_corner_m[again] * _sin(MIRROR_ANGLE_DEG)
+    )
     accepted[again] = (behind[:, 0] >= 0) & steep & close
 
     found = np.flatnonzero(accepted)
@@ -115,7 +117,7 @@ class _Fit:
     """How points lie against their triangles."""
 
     rise_m: Floats  # above the triangle's plane, at right angles to it
-    reach_m: Floats  # to the nearest corner
+    to_corner_m: Floats  # to the nearest corner
     nearest: Floats
     slope_deg: Floats
 

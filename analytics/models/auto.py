@@ -34,18 +34,18 @@ class Auto:
 
     def fit(self, samples: Samples, fitting: Fitting) -> tuple[Member, ...]:
         signed = bool(samples.observed.min() < 0)
-        # A smaller forest is enough to weigh it against the others.
+        # A smaller forest is enough to find its weight in the blend.
         trials = _candidates(signed, self.trees // 5)
         folds = KFold(INNER_FOLDS).folds(samples.groups, fitting.seed)
-        left_out = np.empty((len(samples), len(trials)))
+        held_out = np.empty((len(samples), len(trials)))
         for fold in np.unique(folds):
             fitting.check()
             out = folds == fold
             rest = samples.take(~out)
             values = Ranges.of(rest.values).prepared(samples.values[out])
             for index, method in enumerate(trials):
-                left_out[out, index] = blended(method.fit(rest, fitting), values)
-        weights = blend_weights(np.clip(left_out, *bounds(samples.observed)), samples.observed)
+                held_out[out, index] = blended(method.fit(rest, fitting), values)
+        weights = blend_weights(np.clip(held_out, *bounds(samples.observed)), samples.observed)
         methods = _candidates(signed, self.trees)
         return tuple(
             replace(member, weight=float(weight))
@@ -64,13 +64,13 @@ def _candidates(signed: bool, trees: int) -> list[Method]:
     ]
 
 
-def blend_weights(left_out: Floats, observed: Floats) -> Floats:
-    """The mean of all blends, each counted by the likelihood of its left-out errors.
+def blend_weights(held_out: Floats, observed: Floats) -> Floats:
+    """The mean of all blends, each counted by the likelihood of its cross-validation residuals.
 
     The single best blend of a few dozen plots is mostly luck. This stays near the prior until
     the plots tell the methods apart, and then picks.
     """
-    errors = left_out - observed[:, None]
+    errors = held_out - observed[:, None]
     squared = np.sum((BLENDS @ (errors.T @ errors)) * BLENDS, axis=1)
     log_likelihood = -len(observed) / 2 * np.log(np.maximum(squared, 1e-300))
     log_belief = log_likelihood + np.log(BLENDS + 0.25) @ (PRIOR - 1)

@@ -1,4 +1,4 @@
-"""Prediction intervals, from the errors of left-out rows."""
+"""Prediction intervals, from cross-validation residuals."""
 
 from __future__ import annotations
 
@@ -30,13 +30,13 @@ class Spread:
     signed: bool
 
     @classmethod
-    def of(cls, observed: Floats, left_out: Floats) -> Spread:
+    def of(cls, observed: Floats, held_out: Floats) -> Spread:
         """With the likeliest power. Errors are taken about 0, so that a bias widens them."""
         signed = bool(observed.min() < 0)
-        least = float(max(np.quantile(left_out, 0.05), np.abs(observed).mean() / 10, 1e-12))
+        least = float(max(np.quantile(held_out, 0.05), np.abs(observed).mean() / 10, 1e-12))
         powers = POWERS[:1] if signed else POWERS
-        sizes = np.maximum(left_out, least) ** powers[:, None]
-        variances = np.mean(((observed - left_out) / sizes) ** 2, axis=1)
+        sizes = np.maximum(held_out, least) ** powers[:, None]
+        variances = np.mean(((observed - held_out) / sizes) ** 2, axis=1)
         deviance = np.log(np.maximum(variances, 1e-300)) + 2 * np.log(sizes).mean(axis=1)
         best = np.argmin(deviance)
         scale = float(np.sqrt(variances[best]))
@@ -47,6 +47,6 @@ class Spread:
 
     def interval(self, predicted: Floats) -> tuple[Floats, Floats]:
         """Where the field value of one more row lies, 19 times in 20."""
-        reach = t_95(self.freedom) * self.sd(predicted)
-        lower = predicted - reach
-        return lower if self.signed else np.maximum(lower, 0), predicted + reach
+        half_width = t_95(self.freedom) * self.sd(predicted)
+        lower = predicted - half_width
+        return lower if self.signed else np.maximum(lower, 0), predicted + half_width

@@ -17,7 +17,7 @@ from silvadb.analytics.models.forest import RandomForest
 from silvadb.analytics.models.gaussian_process import GaussianProcess
 from silvadb.analytics.models.linear import Linear
 from silvadb.analytics.models.neighbours import NearestNeighbours
-from silvadb.analytics.models.predictors import REACH, Ranges, usable
+from silvadb.analytics.models.predictors import MAX_EXTRAPOLATION, Ranges, usable
 from silvadb.analytics.models.regression import Member, Method, blended, bounds
 from silvadb.analytics.models.ridge import Ridge
 from silvadb.analytics.models.samples import Fitting, Samples
@@ -122,7 +122,7 @@ class Model:
         """
         inputs = values[:, self.inputs]
         strange = self.ranges.outside(inputs) | ~np.isfinite(inputs)
-        far = self.ranges.outside(inputs, REACH)
+        far = self.ranges.outside(inputs, MAX_EXTRAPOLATION)
         if isinstance(counts := self.members[0].regression, CorrectedCount):
             far[:, 0] |= counts.curve.beyond(inputs[:, 0])
         return np.asarray(strange[:, leading].any(axis=1) | far[:, self.used()].any(axis=1))

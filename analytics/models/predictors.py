@@ -1,4 +1,4 @@
-"""The predictors' training range: what stands in for a NULL, and how far a model may reach."""
+"""The predictors' training range: what stands in for a NULL, and how far a model may extrapolate."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from silvadb.analytics.arrays import Floats, Mask
 MAX_NULL_SHARE = 0.2
 # A predictor is held within its training range, widened on each side by this share of the range.
 # The kurtosis of a nearly bare cell, for one, can lie a hundred ranges out.
-REACH = 0.5
+MAX_EXTRAPOLATION = 0.5
 SORTED_AT_ONCE = 2_000_000
 
 
@@ -48,12 +48,12 @@ class Ranges:
         return cls(ordered[0], median, ordered[count - 1, column])
 
     def prepared(self, values: Floats) -> Floats:
-        """With the median for each NULL, and nothing beyond reach."""
-        margin = REACH * (self.high - self.low)
+        """With the median for each NULL, and each value held within the widened range."""
+        margin = MAX_EXTRAPOLATION * (self.high - self.low)
         filled = np.where(np.isfinite(values), values, self.median)
         return np.ascontiguousarray(np.clip(filled, self.low - margin, self.high + margin))
 
-    def outside(self, values: Floats, reach: float = 0.0) -> Mask:
+    def outside(self, values: Floats, widening: float = 0.0) -> Mask:
         """Which values lie outside the widened range. A NULL does not."""
-        margin = (reach + 1e-6) * (self.high - self.low)
+        margin = (widening + 1e-6) * (self.high - self.low)
         return (values < self.low - margin) | (values > self.high + margin)

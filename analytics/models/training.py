@@ -25,7 +25,7 @@ from silvadb.analytics.models.validation import Accuracy, Validation
 
 MAX_FOLDS = 2000
 LEADING = 10
-# Each predictor is swapped on about this many left-out rows.
+# Each predictor is swapped on about this many held-out rows.
 SWAPS = 300
 
 
@@ -53,14 +53,14 @@ class Predictor:
 
 @dataclass(frozen=True)
 class Trained:
-    """`left_out` is each row's prediction, interval and flag from the folds that did not see it.
+    """`held_out` is each row's prediction, interval and flag from the folds that did not see it.
 
     `importance` is the rise in mean squared error when each of the model's inputs is shuffled.
     """
 
     predictor: Predictor
     fitted: Floats
-    left_out: Prediction
+    held_out: Prediction
     folds: Ints
     fit: Accuracy
     cv: Accuracy
@@ -119,7 +119,7 @@ def train(
     return Trained(
         predictor=Predictor(model, Spread.of(samples.observed, predicted), leading),
         fitted=fitted,
-        left_out=Prediction(predicted, lower, upper, beyond),
+        held_out=Prediction(predicted, lower, upper, beyond),
         folds=folds,
         fit=Accuracy.of(samples.observed, fitted),
         cv=cv,
@@ -133,7 +133,7 @@ def train(
 
 @dataclass(frozen=True)
 class _Beyond:
-    """Which values of a fold's left-out rows are strange to its model. The leading predictors are
+    """Which values of a fold's held-out rows are strange to its model. The leading predictors are
     known only after the last fold, and the folds' forests are too large to keep until then."""
 
     anyhow: Mask
@@ -151,7 +151,7 @@ class _Beyond:
 
 
 def _swap_rises(model: Model, samples: Samples, out: Mask, fitting: Fitting) -> Floats:
-    """For each column, the rise in the left-out rows' summed squared error when they take its
+    """For each column, the rise in the held-out rows' summed squared error when they take its
     value from random training rows."""
     count = int(out.sum())
     rows = np.resize(np.flatnonzero(out), max(1, SWAPS * count // len(samples)))

@@ -78,11 +78,11 @@ def coregister(highest: Raster, plot: Area, stems: Stems, search_m: float) -> Ma
     if plot.contains(stems.x, stems.y).sum() < FEWEST_TREES:
         return None
     canopy = smoothed(filled(highest, FILL_M), SMOOTH_M).values
-    reach = int(search_m / CELL_M)
-    south, east = np.indices((2 * reach + 1,) * 2) - reach
+    max_shift = int(search_m / CELL_M)
+    south, east = np.indices((2 * max_shift + 1,) * 2) - max_shift
     distance = np.hypot(south, east)
-    scores = _correlations(_crowns(highest.grid, stems), inside, canopy, reach)
-    scores[distance > reach] = -np.inf
+    scores = _correlations(_crowns(highest.grid, stems), inside, canopy, max_shift)
+    scores[distance > max_shift] = -np.inf
     best = np.unravel_index(np.argmax(scores), scores.shape)
     if scores[best] <= 0:
         return None
@@ -125,8 +125,8 @@ def _crowns(grid: Grid, stems: Stems) -> Floats:
     return picture
 
 
-def _correlations(picture: Floats, inside: Mask, canopy: Floats, reach: int) -> Floats:
-    """Pearson's, over the plot's surveyed cells, for each shift of up to `reach` cells."""
+def _correlations(picture: Floats, inside: Mask, canopy: Floats, max_shift: int) -> Floats:
+    """Pearson's, over the plot's surveyed cells, for each shift of up to `max_shift` cells."""
     known = ~np.isnan(canopy)
     picture, canopy = picture * inside, np.nan_to_num(canopy)
     ours = [np.fft.rfft2(image).conj() for image in (inside * 1.0, picture, picture**2)]
@@ -134,7 +134,7 @@ def _correlations(picture: Floats, inside: Mask, canopy: Floats, reach: int) -> 
 
     def sums(our_power: int, their_power: int) -> Floats:
         whole = np.fft.irfft2(ours[our_power] * theirs[their_power], canopy.shape)
-        return np.roll(whole, reach, axis=(0, 1))[: 2 * reach + 1, : 2 * reach + 1]
+        return np.roll(whole, max_shift, axis=(0, 1))[: 2 * max_shift + 1, : 2 * max_shift + 1]
 
     cells = np.maximum(sums(0, 0).round(), 1)
     our_mean, their_mean = sums(1, 0) / cells, sums(0, 1) / cells

@@ -1,4 +1,4 @@
-"""How well tree lists are imputed to plots that were left out."""
+"""How well tree lists are imputed to held-out plots."""
 
 from __future__ import annotations
 

@@ -28,7 +28,7 @@ def raked(dbh_cm: Floats, stems: Floats, wanted_qmd_cm: float) -> tuple[Floats, 
     """The trees' weights, and a factor on their diameters, that give the QMD wanted if there is one.
 
     Each weight is multiplied by exp(tilt x DBH), so none turns negative. What the greatest tilt
-    leaves, as in a stand unlike any plot, is made up by the diameters.
+    leaves, as in a stand that no plot represents, is made up by the diameters.
     """
     from scipy.optimize import brentq
 

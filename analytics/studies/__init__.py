@@ -1,1 +1,1 @@
-"""Accuracy scores, the settings of a sweep, and thinning."""
+"""Accuracy scores, the settings of a sweep, and decimation."""

@@ -23,8 +23,8 @@ _OUTSIDE = """
     SELECT {key} AS key FROM silva.{table} t, silva._field_geometry(t.geom, $3::int) placed
     WHERE campaign_id = $1::int AND placed IS NOT NULL AND NOT EXISTS (
         SELECT FROM silva.footprints f
-        WHERE survey_id = $2::int AND f.geom && ST_Expand(placed, {reach})
-          AND CASE WHEN ST_SRID(f.geom) = $3 THEN ST_DWithin(f.geom, placed, {reach}) END)
+        WHERE survey_id = $2::int AND f.geom && ST_Expand(placed, {buffer})
+          AND CASE WHEN ST_SRID(f.geom) = $3 THEN ST_DWithin(f.geom, placed, {buffer}) END)
 """
 
 
@@ -57,13 +57,13 @@ def _check_in_survey(
     keys: list[str] | list[int]
     if isinstance(part, Plots):
         keys, thing = part.plot_id, "plot"
-        query = _OUTSIDE.format(key="plot_id", table="plots", reach="coalesce(radius_m, 0)")
+        query = _OUTSIDE.format(key="plot_id", table="plots", buffer="coalesce(radius_m, 0)")
     elif isinstance(part, Stands):
         keys, thing = part.stand_id, "stand"
-        query = _OUTSIDE.format(key="stand_id", table="stands", reach="0")
+        query = _OUTSIDE.format(key="stand_id", table="stands", buffer="0")
     else:
         keys, thing = list(range(1, len(sheet) + 1)), "tree"
-        query = _OUTSIDE.format(key="tree_no", table="field_trees", reach=STRAY_M)
+        query = _OUTSIDE.format(key="tree_no", table="field_trees", buffer=STRAY_M)
     found = {
         row["key"] for row in db.rows(query, campaign.campaign_id, survey.survey_id, survey.srid)
     }

@@ -101,7 +101,7 @@ def _suggestion(typed: str, names: list[str], remarks: Remarks) -> str:
 
 
 def _check_species(db: Database, campaign: Campaign, data: FieldData, remarks: Remarks) -> None:
-    """A species matters only where the allometry needs it to weigh a living tree."""
+    """A species matters only where the allometry needs it for a living tree's biomass."""
     if not campaign.allometry:
         return
     unknown = db.rows(

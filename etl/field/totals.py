@@ -25,11 +25,11 @@ def comment_on_totals(db: Database, campaign: Campaign, data: FieldData, remarks
         return
     totals = db.rows("SELECT * FROM silva._plot_totals($1::int) ORDER BY 1", campaign.campaign_id)
     trees = db.rows(
-        """SELECT count(*) AS living, count(dbh_cm) AS calipered, count(b.agb_kg) AS weighed,
+        """SELECT count(*) AS living, count(dbh_cm) AS calipered, count(b.agb_kg) AS with_biomass,
                   count(*) FILTER (WHERE agb_source = 'given') AS given,
                   count(*) FILTER (WHERE outside_range) AS outside,
                   min(tree_no) FILTER (WHERE outside_range) AS first_outside,
-                  min(tree_no) FILTER (WHERE b.agb_kg IS NULL) AS first_unweighed
+                  min(tree_no) FILTER (WHERE b.agb_kg IS NULL) AS first_no_biomass
            FROM silva.field_trees JOIN silva._tree_values($1::int) b USING (tree_no)
            WHERE campaign_id = $1 AND alive""",
         campaign.campaign_id,
@@ -145,7 +145,7 @@ def _name_missing_totals(totals: list[Row], trees: Row, remarks: Remarks) -> Non
             f"{some(plots)}."
             + ("" if trees["calipered"] else " Name the column with --column dbh_cm=HEADER.")
         )
-    if trees["weighed"] and (plots := lacking["agb_mg_ha"]):
+    if trees["with_biomass"] and (plots := lacking["agb_mg_ha"]):
         remarks.warnings.append(
             f"Biomass is NULL in {counted(len(plots), 'plot')} with a living tree that has none, "
             "or with no trees listed: "
@@ -165,8 +165,8 @@ def _comment_on_biomass(
         return tree_place(data, {"tree_no": trees[number], "tree_id": None})
 
     given = any(total["target"] == "agb_mg_ha" and total["given"] is not None for total in totals)
-    unweighed = trees["living"] - trees["weighed"]
-    if unweighed and campaign.allometry:
+    no_biomass = trees["living"] - trees["with_biomass"]
+    if no_biomass and campaign.allometry:
         formulas = db.value(
             """SELECT string_agg(DISTINCT formula, ' ') FROM silva.allometries
                JOIN silva.allometry_forms USING (form)
@@ -179,10 +179,10 @@ def _comment_on_biomass(
         if not db.rows("SELECT 1 FROM silva.equation($1::text)", campaign.allometry):
             needs.append("a species")
         remarks.warnings.append(
-            f"{campaign.allometry} gives no biomass for {counted(unweighed, 'living tree')}, the "
-            f"first at {first('first_unweighed')}. It needs {' and '.join(needs)}."
+            f"{campaign.allometry} gives no biomass for {counted(no_biomass, 'living tree')}, the "
+            f"first at {first('first_no_biomass')}. It needs {' and '.join(needs)}."
         )
-    elif unweighed and not given:
+    elif no_biomass and not given:
         names = db.value(
             """SELECT string_agg(DISTINCT split_part(name, ':', 1), ', ') FROM silva.allometries
                WHERE quantity = 'agb_kg'"""

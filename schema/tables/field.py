@@ -1,4 +1,4 @@
-"""Field campaigns with their plots, trees and stands, and the allometry that weighs the trees."""
+"""Field campaigns with their plots, trees and stands, and their allometry."""
 
 from typing import Any
 

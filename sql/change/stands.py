@@ -120,10 +120,7 @@ class _Compared:
         found = []
         share = max(date.parts.share_of("extrapolated") for date in (self.earlier, self.later))
         if share > MUCH_EXTRAPOLATED:
-            found.append(
-                f"extrapolated on {share:.0%} of the area, which is unlike any plot: the error may "
-                "be too small"
-            )
+            found.append(f"extrapolated on {share:.0%} of the area: the error may be too small")
         if self.forest_ha < MOSTLY * self.area_ha:
             found.append(
                 f"{1 - self.forest_ha / self.area_ha:.0%} of it is non_forest, which counts as 0"

@@ -1,4 +1,4 @@
-"""Judges canopy cover against the reference cover of plots."""
+"""Scores canopy cover against the reference cover of plots."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 from silvadb.sql.cover.of_area import ModelName, described_method
-from silvadb.sql.studies.judge import ALL, Place
+from silvadb.sql.studies.scorer import ALL, Place
 
 PLOTS = """
     SELECT plot_id, geom::text, cover
@@ -35,7 +35,7 @@ class PlotCover:
         method = described_method(value)
         if isinstance(method, ModelName):
             raise DataError(
-                "a model would be judged here on the plots that it was fitted to",
+                "a model would be scored here on the plots that it was fitted to",
                 "silva_bi.models and silva_bi.plot_estimates hold its cross-validated accuracy.",
             )
         return method

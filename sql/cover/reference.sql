@@ -6,9 +6,9 @@ RETURNS TABLE (plot_id text, cover float8) LANGUAGE sql STABLE AS $$
     ), transects AS (
         SELECT plot_id, geom, (
             SELECT ST_Intersection(geom, ST_SetSRID(ST_Collect(ST_MakeLine(
-                ST_Point(x, y), ST_Point(x + reach_m * sind(azimuth), y + reach_m * cosd(azimuth)))),
+                ST_Point(x, y), ST_Point(x + length_m * sind(azimuth), y + length_m * cosd(azimuth)))),
                 ST_SRID(geom)))
-            FROM unnest(ARRAY[0, 120, 240]) azimuth, coalesce(radius_m, ST_Perimeter(geom)) reach_m
+            FROM unnest(ARRAY[0, 120, 240]) azimuth, coalesce(radius_m, ST_Perimeter(geom)) length_m
         ) AS lines
         FROM silva.campaign_plots(campaign, survey)
     )
@@ -61,7 +61,7 @@ unless every living tree has one. By default it is canopy_cover or cover if ther
 CREATE OR REPLACE FUNCTION silva.plot_cover(reference text DEFAULT NULL)
 RETURNS jsonb IMMUTABLE PARALLEL SAFE
 RETURN jsonb_build_object('name', 'plot_cover', 'reference', reference);
-COMMENT ON FUNCTION silva.plot_cover IS 'Judges a study by the RMSE against silva.reference_cover.';
+COMMENT ON FUNCTION silva.plot_cover IS 'Scores a study by the RMSE against silva.reference_cover.';
 
 CREATE OR REPLACE FUNCTION silva.cover_accuracy(
     survey text, campaign text DEFAULT NULL, method jsonb DEFAULT NULL, reference text DEFAULT NULL

@@ -25,7 +25,7 @@ STOCKED_PERCENT = 10
 
 
 def plan_weights(db: Database, run: Run, grid: Mapping[str, Any]) -> int | None:
-    """Notes and gives the run of the model of basal area, if that is to weigh this map's cells."""
+    """Notes and gives the run of the model of basal area, if that is to weight this map's cells."""
     if run.label != LOREY:
         return None
     run.depends_on(db, subject_of(run.survey, "map", BASAL_AREA))

@@ -58,10 +58,7 @@ def described(
     if not mean and not parts["sd"].any():
         doubt = "it has no canopy, so it reads 0"
     elif not doubt and extrapolated > MUCH_EXTRAPOLATED:
-        doubt = (
-            f"extrapolated on {extrapolated:.0%} of the area, which is unlike any plot: the error "
-            "may be too small"
-        )
+        doubt = f"extrapolated on {extrapolated:.0%} of the area: the error may be too small"
     told = [run.summary["note"], *notes, doubt]
     if (mixed := parts.share_of("mixed")) > MUCH_MIXED:
         told.append(

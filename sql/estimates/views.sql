@@ -110,7 +110,7 @@ LEFT JOIN LATERAL (
     WHERE same_cells AND run_id = basal_run_id AND cell_row = cell.cell_row
       AND cell_column = cell.cell_column LIMIT 1) basal ON true;
 COMMENT ON VIEW silva_bi.stand_density_cells IS
-'One row per grid cell: its stems and basal area. Weigh any mean by area_ha.';
+'One row per grid cell: its stems and basal area. Weight any mean by area_ha.';
 CALL silva._describe('silva_bi.stand_density_cells',
     'stems_ha', 'Stems per hectare on its covered part.',
     'stems_ha_lower', 'Lower end of the 95% prediction interval for one plot here.',
@@ -135,7 +135,7 @@ SELECT id, survey, stand_id, value AS agb_mg_ha, lower AS agb_mg_ha_lower, upper
        wgs84::geometry(Polygon, 4326) AS geom
 FROM silva.map_cells JOIN silva._maps USING (run_id) WHERE target = 'agb_mg_ha';
 COMMENT ON VIEW silva_bi.biomass_cells IS
-'One row per grid cell: its above-ground biomass. Weigh any mean by area_ha.';
+'One row per grid cell: its above-ground biomass. Weight any mean by area_ha.';
 CALL silva._describe('silva_bi.biomass_cells',
     'agb_mg_ha', 'Tonnes of biomass per hectare on its covered part.',
     'agb_mg_ha_lower', 'Lower end of the 95% prediction interval for one plot here.',

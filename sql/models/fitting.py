@@ -139,7 +139,7 @@ def _insert(db: Database, run: Run, table: str, columns: Mapping[str, tuple[str,
 
 
 def _row_columns(fitted: Fitted, srid: int) -> dict[str, tuple[str, Any]]:
-    rows, used, left_out = fitted.rows, fitted.used, fitted.trained.left_out
+    rows, used, held_out = fitted.rows, fitted.used, fitted.trained.held_out
     unusable = np.array([reason is not None for reason in rows.unusable], np.bool_)
     whole = fitted.trained.predictor.predict(rows.values)
     value, lower, upper = (
@@ -148,10 +148,10 @@ def _row_columns(fitted: Fitted, srid: int) -> dict[str, tuple[str, Any]]:
     predicted_cv, fold = np.full(len(value), np.nan), np.full(len(value), None, object)
     beyond = whole.extrapolated.astype(object)
     beyond[unusable] = None
-    predicted_cv[used], beyond[used] = left_out.value, left_out.extrapolated.tolist()
+    predicted_cv[used], beyond[used] = held_out.value, held_out.extrapolated.tolist()
     fold[used] = (fitted.trained.folds + 1).tolist()
-    lower[used] = np.minimum(left_out.lower, value[used])
-    upper[used] = np.maximum(left_out.upper, value[used])
+    lower[used] = np.minimum(held_out.lower, value[used])
+    upper[used] = np.maximum(held_out.upper, value[used])
     unmeasured = np.isnan(rows.observed)
     return {
         "row_id": ("text", list(rows.ids)),

@@ -46,7 +46,7 @@ SELECT survey, model, target, rank() OVER (PARTITION BY run_id ORDER BY importan
        predictor, importance, importance_sd, training_min, training_max
 FROM silva.model_predictors JOIN silva._models USING (run_id);
 COMMENT ON VIEW silva.model_importance IS
-'One row per predictor of each model. A random forest is judged on its out-of-bag rows, and any other
+'One row per predictor of each model. A random forest is scored on its out-of-bag rows, and any other
 model on the rows that its validation left out.';
 COMMENT ON COLUMN silva.model_importance.rank IS '1 for the model''s most important predictor.';
 CALL silva._inherit_comments('silva.model_importance', 'silva.model_predictors', 'silva._models');

@@ -10,4 +10,4 @@ return GD["silvadb"]("points.rows.points", survey, area, all_points)
 $$;
 COMMENT ON FUNCTION silva.points IS
 'The points of an area. z is the elevation, and height is above ground: NULL where no ground is
-within reach. Noise and withheld points are left out unless all_points is true.';
+nearby. Noise and withheld points are left out unless all_points is true.';

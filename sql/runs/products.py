@@ -24,7 +24,7 @@ PRODUCTS = {
     "plot_metrics": "metrics.plots.PlotMetrics",
     "stock": "stock.stored.Stock",
     "sweep": "studies.sweep.Sweep",
-    "thinning": "studies.thinning.ThinningStudy",
+    "thinning": "studies.decimation.DecimationStudy",
     "predictors": "estimates.predictor_grid.PredictorGrid",
     "trees": "trees.stored.StoredTrees",
     "tree_estimates": "tree_models.estimates.TreeEstimates",

@@ -117,12 +117,13 @@ def _means(db: Database, campaign_id: int, field: Row, strata: Strata | None) ->
 
 
 def described(estimator: str, plots: int, found: Mean, notes: list[str | None]) -> Row:
-    reach = t_95(found.freedom) * found.se
-    figures = nullable([found.mean, found.se, found.mean - reach, found.mean + reach])
+    half_width = t_95(found.freedom) * found.se
+    figures = nullable([found.mean, found.se, found.mean - half_width, found.mean + half_width])
     note = "; ".join(filter(None, notes))
     return {
         "estimator": estimator,
         "plots": plots,
         **dict(zip(("mean", "se", "lower", "upper"), figures, strict=True)),
-        "note": note or ("a single plot or cluster gives no error" if np.isnan(reach) else None),
+        "note": note
+        or ("a single plot or cluster gives no error" if np.isnan(half_width) else None),
     }

@@ -25,7 +25,7 @@ LANGUAGE sql STABLE SET enable_nestloop = off SET jit = off AS $$
     WHERE run_id = model AND fold IS NOT NULL AND most IS DISTINCT FROM 0 ORDER BY row_id COLLATE "C"
 $$;
 COMMENT ON FUNCTION silva._stock_plots IS
-'The stocked plots of a model, whether all their trees are listed, and other models'' left-out predictions.';
+'The stocked plots of a model, whether all their trees are listed, and other models'' cross-validated predictions.';
 
 CREATE OR REPLACE FUNCTION silva._stock_trees(of_campaign text, of_survey text, plots text[])
 RETURNS TABLE (plot integer[], species text[], dbh_cm float8[], stems_ha float8[], volume_m3 float8[], agb_kg float8[])

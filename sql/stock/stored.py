@@ -204,6 +204,6 @@ def _note(found: StandList, sizes: Floats, wanted_cm: float) -> str | None:
         return None
     stretched = f" and their diameters multiplied by {found.stretch:.2f}" if is_stretched else ""
     return (
-        f"it is unlike the plots: its QMD is {wanted_cm:.1f} cm and that of the nearest plots "
+        f"extrapolated: its QMD is {wanted_cm:.1f} cm and that of the nearest plots "
         f"{found.imputed_qmd_cm:.1f}, so their trees were much reweighted{stretched}"
     )

@@ -1,1 +1,1 @@
-"""Accuracy against field data, sweeps over settings, and thinning studies."""
+"""Accuracy against field data, sweeps over settings, and decimation studies."""

@@ -9,20 +9,27 @@ from typing import Any
 from silvadb.analytics.studies.settings import varied
 from silvadb.schema.database import Database
 from silvadb.schema.surveys import find_survey
-from silvadb.sql.studies.judge import ALL, Judge, Place, build_judge, observations, surveyed_places
 from silvadb.sql.studies.mapped_trees import match_rows
+from silvadb.sql.studies.scorer import (
+    ALL,
+    Place,
+    Scorer,
+    build_scorer,
+    observations,
+    surveyed_places,
+)
 from silvadb.sql.studies.study import require_few_settings
 
 
 def scores(db: Database, *arguments: Any) -> list[tuple[str | None, str | None, str]]:
     """Each subset's scores, and then each plot's own."""
-    judge, places, observed = _observed(db, *arguments)
+    scorer, places, observed = _observed(db, *arguments)
     rows: list[tuple[str | None, str | None, str]] = [
-        (subset, None, json.dumps(own)) for subset, own in judge.scores(places, observed).items()
+        (subset, None, json.dumps(own)) for subset, own in scorer.scores(places, observed).items()
     ]
     for place, seen in zip(places, observed, strict=True):
         if place.place_id is not None:
-            rows.append(("plot", place.place_id, json.dumps(judge.scores([place], [seen])[ALL])))
+            rows.append(("plot", place.place_id, json.dumps(scorer.scores([place], [seen])[ALL])))
     return rows
 
 
@@ -42,8 +49,8 @@ def vary(db: Database, methods: str | None, values: str | None) -> str:
 
 def _observed(
     db: Database, name: str, campaign: str | None, method: str | None, against: str
-) -> tuple[Judge, list[Place], list[Any]]:
-    survey, judge = find_survey(db, name), build_judge(json.loads(against))
-    methods = [judge.method(json.loads(method or "null"))]
-    places = surveyed_places(db, judge, survey, campaign or name)
-    return judge, places, observations(db, judge, survey, places, methods)[0]
+) -> tuple[Scorer, list[Place], list[Any]]:
+    survey, scorer = find_survey(db, name), build_scorer(json.loads(against))
+    methods = [scorer.method(json.loads(method or "null"))]
+    places = surveyed_places(db, scorer, survey, campaign or name)
+    return scorer, places, observations(db, scorer, survey, places, methods)[0]

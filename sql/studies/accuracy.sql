@@ -16,13 +16,13 @@ CREATE OR REPLACE FUNCTION silva.mapped_trees(
 ) RETURNS jsonb STABLE PARALLEL SAFE
 RETURN jsonb_build_object('name', 'mapped_trees', 'match', match, 'density_classes', density_classes);
 COMMENT ON FUNCTION silva.mapped_trees IS
-'Judges a study by F against mapped trees or crowns. Its arguments are those of silva.tree_accuracy.';
+'Scores a study by F against mapped trees or crowns. Its arguments are those of silva.tree_accuracy.';
 
 CREATE OR REPLACE FUNCTION silva.plot_counts(calibrated boolean DEFAULT false, degree integer DEFAULT 2)
 RETURNS jsonb IMMUTABLE PARALLEL SAFE
 RETURN jsonb_build_object('name', 'plot_counts', 'calibrated', calibrated, 'degree', degree);
 COMMENT ON FUNCTION silva.plot_counts IS
-'Judges a study by the RMSE of trees a hectare against the plots'' stems_ha: as detected, or by
+'Scores a study by the RMSE of trees a hectare against the plots'' stems_ha: as detected, or by
 leave-one-out after Lee and Wang''s calibration with a polynomial of that degree.';
 
 CREATE OR REPLACE FUNCTION silva._scores(survey text, campaign text, method jsonb, against jsonb)
@@ -30,7 +30,7 @@ RETURNS TABLE (subset text, plot_id text, scores jsonb) LANGUAGE plpython3u STAB
 plpy.execute("SELECT silva._start()")
 return GD["silvadb"]("studies.accuracy.scores", survey, campaign, method, against)
 $$;
-COMMENT ON FUNCTION silva._scores IS 'A judge''s scores of one method: of each subset and each plot.';
+COMMENT ON FUNCTION silva._scores IS 'The scores of one method: of each subset and each plot.';
 
 CREATE OR REPLACE FUNCTION silva._matches(survey text, campaign text, method jsonb, against jsonb)
 RETURNS TABLE (plot_id text, detail jsonb) LANGUAGE plpython3u STABLE AS $$

@@ -16,8 +16,8 @@ from silvadb.schema.campaigns import column_named, find_campaign
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.sql.runs.runs import Product, Renewal, Run
-from silvadb.sql.studies.judge import Place, surveyed_places
 from silvadb.sql.studies.mapped_trees import AREAS, TREES, MappedTrees
+from silvadb.sql.studies.scorer import Place, surveyed_places
 
 LEAST_TREES, MOST_PLOTS = 50, 100
 LEAST_GAIN = 0.01
@@ -111,8 +111,8 @@ def _told(run: Run) -> str:
 
 def _places(db: Database, run: Run, campaign_id: int) -> list[Place]:
     unfit = {*db.value(SAMPLED, campaign_id), *run.parameters["exclude_plots"]}
-    judge = MappedTrees(run.parameters["match"])
-    places = surveyed_places(db, judge, run.survey, run.parameters["campaign"])
+    scorer = MappedTrees(run.parameters["match"])
+    places = surveyed_places(db, scorer, run.survey, run.parameters["campaign"])
     places = [place for place in places if place.place_id not in unfit]
     return places[:: math.ceil(len(places) / MOST_PLOTS) or 1]
 

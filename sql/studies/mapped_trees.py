@@ -1,4 +1,4 @@
-"""Judges detected trees against mapped trees or crowns."""
+"""Scores detected trees against mapped trees or crowns."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from silvadb.analytics.area import Area
 from silvadb.analytics.arrays import Floats, Ints
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.methods import build_method
+from silvadb.analytics.studies.decimation import require_levels
 from silvadb.analytics.studies.scores import Scores, agreement, detection_scores
-from silvadb.analytics.studies.thinning import require_levels
 from silvadb.analytics.trees.catalogue import detector
 from silvadb.analytics.trees.matching import (
     MATCHERS,
@@ -28,7 +28,7 @@ from silvadb.analytics.trees.tops import Detector, Tops
 from silvadb.schema.database import Database, Row
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
-from silvadb.sql.studies.judge import ALL, Place
+from silvadb.sql.studies.scorer import ALL, Place
 
 TREES = """
     SELECT tree_no, plot_id, tree_id, alive, apex_z_m, height_m, height_filled, ST_X(place) AS x,

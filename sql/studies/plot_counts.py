@@ -1,4 +1,4 @@
-"""Judges the number of detected trees against the stems counted on plots."""
+"""Scores the number of detected trees against the stems counted on plots."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from silvadb.analytics.trees.tops import Detector
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
-from silvadb.sql.studies.judge import ALL, Place
+from silvadb.sql.studies.scorer import ALL, Place
 
 PLOTS = """
     SELECT plot_id, geom::text, value

@@ -29,7 +29,7 @@ FROM silva.sweep_scores JOIN silva.current_runs USING (run_id),
          f float8, rmse_ha float8, commission float8, omission float8, calibrated_rmse_ha float8,
          r2 float8, rmse float8, bias float8);
 COMMENT ON VIEW silva.sweeps IS
-'One row per setting and subset of each current sweep. A score that its judge does not give is NULL.';
+'One row per setting and subset of each current sweep. A score that its scorer does not give is NULL.';
 CALL silva._describe('silva.sweeps',
     'criterion', 'The name of the score that decides.',
     'score', 'That score.',
@@ -69,7 +69,7 @@ CREATE OR REPLACE FUNCTION silva.whole_pulses(
 ) RETURNS jsonb STABLE PARALLEL SAFE
 RETURN jsonb_build_object('name', 'whole_pulses', 'pulses_m2', pulses_m2);
 COMMENT ON FUNCTION silva.whole_pulses IS
-'Thins to these densities by keeping random pulses with all their returns, and rebuilds the terrain.';
+'Decimates to these densities by keeping random pulses with all their returns, and rebuilds the terrain.';
 
 CREATE OR REPLACE PROCEDURE silva.study_thinning(
     survey text, methods jsonb DEFAULT silva.learned_maxima(), against jsonb DEFAULT NULL,
@@ -82,7 +82,7 @@ CREATE OR REPLACE PROCEDURE silva.study_thinning(
         'tolerance', tolerance, 'campaign', coalesce(campaign, survey), 'seed', seed));
 END $$;
 COMMENT ON PROCEDURE silva.study_thinning IS
-'Scores methods as silva.sweep does, on thinned copies of the plots'' points, into silva.thinning.
+'Scores methods as silva.sweep does, on decimated copies of the plots'' points, into silva.thinning.
 A level is enough when no higher one cuts the mean error (or 1 - F) by more than the share tolerance.';
 
 CREATE OR REPLACE VIEW silva.thinning AS
@@ -98,9 +98,9 @@ FROM silva.current_runs run, LATERAL (
     WHERE draw.run_id = run.run_id GROUP BY setting, level) levels
 WHERE product = 'thinning';
 COMMENT ON VIEW silva.thinning IS
-'One row per setting and level of each current thinning study. silva.thinning_scores has each repeat.';
+'One row per setting and level of each current decimation study. silva.thinning_scores has each repeat.';
 CALL silva._describe('silva.thinning',
-    'thinning', 'How the cloud was thinned. The level of whole_pulses is in pulses per m2.',
+    'thinning', 'How the cloud was decimated. The level of whole_pulses is in pulses per m2.',
     'repeats', 'How many random draws were scored.',
     'mean', 'The mean of their scores.',
     'sd', 'The standard deviation of their scores.',

@@ -1,4 +1,4 @@
-"""What sweeps and thinning studies share: their judge and settings, and reading their scores."""
+"""What sweeps and decimation studies share: their scorer and settings, and reading their scores."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from silvadb.schema.errors import DataError
 from silvadb.sql.points.limits import require_within_limit
 from silvadb.sql.runs.runs import Run
 from silvadb.sql.studies.joined import require_unmerged
-from silvadb.sql.studies.judge import (
+from silvadb.sql.studies.scorer import (
     SPARSE_SHARE,
-    Judge,
     Place,
-    build_judge,
+    Scorer,
+    build_scorer,
     surveyed_places,
 )
 
@@ -28,19 +28,19 @@ def require_few_settings(db: Database, count: int) -> None:
     require_within_limit(db, "settings", count, "fewer values in silva.vary, or several studies")
 
 
-def prepared(db: Database, run: Run) -> tuple[Judge, list[Any], list[Place]]:
-    """A study's judge, methods and places. Every setting is checked before any is run."""
+def prepared(db: Database, run: Run) -> tuple[Scorer, list[Any], list[Place]]:
+    """A study's scorer, methods and places. Every setting is checked before any is run."""
     require_unmerged(db)
     settings, campaign = settings_from(run.parameters["methods"]), run.parameters["campaign"]
     require_few_settings(db, len(settings))
     run.depends_on(db, find_campaign(db, campaign).subject)
-    judge = build_judge(run.parameters["against"] or _usual_judge(db, campaign, settings[0]))
-    methods = [judge.method(setting) for setting in settings]
-    run.note(db, criterion=judge.criterion, varied=differences(settings))
-    return judge, methods, surveyed_places(db, judge, run.survey, campaign)
+    scorer = build_scorer(run.parameters["against"] or _usual_scorer(db, campaign, settings[0]))
+    methods = [scorer.method(setting) for setting in settings]
+    run.note(db, criterion=scorer.criterion, varied=differences(settings))
+    return scorer, methods, surveyed_places(db, scorer, run.survey, campaign)
 
 
-def _usual_judge(db: Database, campaign: str, method: dict[str, Any]) -> dict[str, Any]:
+def _usual_scorer(db: Database, campaign: str, method: dict[str, Any]) -> dict[str, Any]:
     if str(method.get("name")) in VOLUME_METHODS:
         return {"name": "field_volumes"}
     if str(method.get("name")).endswith("_cover"):
@@ -53,10 +53,10 @@ def _usual_judge(db: Database, campaign: str, method: dict[str, Any]) -> dict[st
     return {"name": "mapped_trees" if has_map else "plot_counts"}
 
 
-def error_of(judge: Judge, scores: Scores) -> float | None:
+def error_of(scorer: Scorer, scores: Scores) -> float | None:
     """The criterion, turned so that lower is better."""
-    value = scores.get(judge.criterion)
-    return value if value is None or judge.lower_is_better else 1 - value
+    value = scores.get(scorer.criterion)
+    return value if value is None or scorer.lower_is_better else 1 - value
 
 
 def warn_if_sparse(db: Database, settings: Sequence[tuple[str, Scores]]) -> None:
@@ -73,8 +73,8 @@ def warn_if_sparse(db: Database, settings: Sequence[tuple[str, Scores]]) -> None
         )
 
 
-def no_score(judge: Judge) -> DataError:
+def no_score(scorer: Scorer) -> DataError:
     return DataError(
-        f"no setting has a value for {judge.criterion}",
+        f"no setting has a value for {scorer.criterion}",
         "Check that the plots have field values; a calibration needs ten plots.",
     )

@@ -1,4 +1,4 @@
-"""A sweep: every setting of a list scored by one judge, and the best one named."""
+"""A sweep: every setting of a list scored by one scorer, and the best one named."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from silvadb.analytics.studies.settings import settings_from
 from silvadb.schema.database import Database
 from silvadb.sql.runs.runs import Product, Run
 from silvadb.sql.studies.joined import REMEDY
-from silvadb.sql.studies.judge import (
+from silvadb.sql.studies.scorer import (
     ALL,
-    Judge,
+    Scorer,
     observations,
 )
 from silvadb.sql.studies.study import error_of, no_score, prepared, warn_if_sparse
@@ -20,13 +20,13 @@ from silvadb.sql.studies.study import error_of, no_score, prepared, warn_if_spar
 
 class Sweep(Product):
     def finish(self, db: Database, run: Run) -> None:
-        judge, methods, places = prepared(db, run)
-        observed = observations(db, judge, run.survey, places, methods)
-        scores = [judge.scores(places, own) for own in observed]
-        best = {subset: _best(judge, [own[subset] for own in scores]) for subset in scores[0]}
+        scorer, methods, places = prepared(db, run)
+        observed = observations(db, scorer, run.survey, places, methods)
+        scores = [scorer.scores(places, own) for own in observed]
+        best = {subset: _best(scorer, [own[subset] for own in scores]) for subset in scores[0]}
         winner = best[ALL]
         if winner is None:
-            raise no_score(judge)
+            raise no_score(scorer)
         settings, varied = settings_from(run.parameters["methods"]), run.summary["varied"]
         rows = [(i, subset) for i, own in enumerate(scores) for subset in own]
         db.insert(
@@ -46,12 +46,12 @@ class Sweep(Product):
             run.warn(db, f"the sweep got only one method, so it compares nothing. {REMEDY}")
         warn_if_sparse(db, [(name, own[ALL]) for name, own in zip(varied, scores, strict=True)])
         db.notice(
-            f"the best of {len(settings)} settings is {varied[winner]}, with {judge.criterion} "
-            f"{scores[winner][ALL][judge.criterion]:.4g}. It was chosen on these plots, so expect "
+            f"the best of {len(settings)} settings is {varied[winner]}, with {scorer.criterion} "
+            f"{scores[winner][ALL][scorer.criterion]:.4g}. It was chosen on these plots, so expect "
             "a little worse elsewhere."
         )
 
 
-def _best(judge: Judge, scores: Sequence[Scores]) -> int | None:
-    errors = [(error_of(judge, own), i) for i, own in enumerate(scores)]
+def _best(scorer: Scorer, scores: Sequence[Scores]) -> int | None:
+    errors = [(error_of(scorer, own), i) for i, own in enumerate(scores)]
     return min(((e, i) for e, i in errors if e is not None), default=(0, None))[1]

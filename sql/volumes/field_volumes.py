@@ -1,4 +1,4 @@
-"""Judges green volumes against those of field trees, for sweeps and thinning studies."""
+"""Scores green volumes against those of field trees, for sweeps and decimation studies."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from silvadb.analytics.area import Area
 from silvadb.analytics.arrays import Floats
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.methods import require_one_of
+from silvadb.analytics.studies.decimation import Decimation
 from silvadb.analytics.studies.scores import Scores, agreement
-from silvadb.analytics.studies.thinning import Thinning
 from silvadb.analytics.trees.canopy_crowns import MAX_CROWN_RADIUS_M
 from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
@@ -23,8 +23,8 @@ from silvadb.analytics.volumes.solid import CrownSolid
 from silvadb.schema.database import Database, Row
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
-from silvadb.sql.studies.judge import ALL, SPARSE_SHARE, Method, Place
 from silvadb.sql.studies.matched import MatchedGroup, field_values, matched_groups
+from silvadb.sql.studies.scorer import ALL, SPARSE_SHARE, Method, Place
 from silvadb.sql.trees.reading import find
 
 SHAPES = ("ellipsoid", "cone")
@@ -39,7 +39,7 @@ class Measuring:
 
 @dataclass(frozen=True)
 class MatchedCrowns(Place):
-    """`reference` holds each tree's field volume. Trees are segmented once, before any thinning."""
+    """`reference` holds each tree's field volume. Trees are segmented once, before any decimation."""
 
     group: MatchedGroup
     trees: object
@@ -49,14 +49,14 @@ class MatchedCrowns(Place):
         db: Database,
         survey: Survey,
         methods: Sequence[Method],
-        thinning: Thinning | None = None,
+        decimation: Decimation | None = None,
     ) -> Cloud:
-        columns = thinning.columns if thinning else ()
+        columns = decimation.columns if decimation else ()
         cloud, segments = self.group.segmented(db, survey, self.trees, columns)
         cloud = Cloud({**cloud.columns, "crown": segments.labels})
-        # Only solids, and a thinning that rebuilds the terrain, need any other points.
+        # Only solids, and a decimation that rebuilds the terrain, need any other points.
         has_solids = any(isinstance(getattr(m, "volume", None), CrownSolid) for m in methods)
-        if has_solids or (thinning and thinning.margin_m):
+        if has_solids or (decimation and decimation.margin_m):
             return cloud
         return cloud.take(segments.labels >= 0)
 

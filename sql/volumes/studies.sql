@@ -5,7 +5,7 @@ CREATE OR REPLACE FUNCTION silva.field_volumes(
 RETURN jsonb_build_object('name', 'field_volumes', 'reference', reference, 'criterion', criterion,
                           'trees', trees, 'match', match);
 COMMENT ON FUNCTION silva.field_volumes IS
-'Judges a study of green volume on the field trees that are matched to trees found by the method trees.
+'Scores a study of green volume on the field trees that are matched to trees found by the method trees.
 reference is a shape of silva.crown_volume, or a column of the tree sheet that holds volumes in m3.
 criterion is rmse, or biomass_r: the correlation of the volume with the field trees'' biomass.';
 
@@ -14,7 +14,7 @@ CREATE OR REPLACE FUNCTION silva.height_layers(
 ) RETURNS jsonb STABLE PARALLEL SAFE
 RETURN jsonb_build_object('name', 'height_layers', 'percents', percents, 'layer_m', layer_m);
 COMMENT ON FUNCTION silva.height_layers IS
-'Thins to these percentages of the points, evenly in each layer of height (Zhou et al. 2022).';
+'Decimates to these percentages of the points, evenly in each layer of height (Zhou et al. 2022).';
 
 CREATE OR REPLACE VIEW silva.volume_scores AS
 WITH draws AS (
@@ -33,11 +33,11 @@ WITH draws AS (
 SELECT survey, product AS study, label, summary->'varied'->>(setting - 1) AS varied, means.*, stale
 FROM means JOIN silva.current_runs USING (run_id);
 COMMENT ON VIEW silva.volume_scores IS
-'One row per setting of each sweep of green volume, and per setting and level of each thinning study,
+'One row per setting of each sweep of green volume, and per setting and level of each decimation study,
 as means over its repeats.';
 CALL silva._describe('silva.volume_scores',
     'study', 'sweep or thinning.',
-    'level', 'What the cloud was thinned to; NULL in a sweep.',
+    'level', 'What the cloud was decimated to; NULL in a sweep.',
     'trees', 'The matched trees.',
     'min_m3', 'The least of their volumes.',
     'mean_m3', 'The mean of their volumes.',

@@ -54,8 +54,8 @@ def test_the_reference_is_an_ellipsoid_unless_a_column_holds_it(db, truth):
 
 
 def test_the_correlation_with_biomass_asks_for_field_biomass(db):
-    judge = against("criterion => 'biomass_r'")
-    sweep = f"CALL silva.sweep('street', silva.convex_hull(), {judge})"
+    scorer = against("criterion => 'biomass_r'")
+    sweep = f"CALL silva.sweep('street', silva.convex_hull(), {scorer})"
     with db.connection.transaction(force_rollback=True):
         db.rows(sweep)
         db.rows("UPDATE silva.field_trees SET agb_kg = NULL")

@@ -45,19 +45,19 @@ def declare(_: Settings) -> Iterator[Metric]:
         yield Metric(f"{name}_squares_ha", "m2/ha", f"Sum of the squared heights of {tops}")
         yield Metric(f"{name}_mean", "m", f"Mean height of {tops}; 0 without any")
         yield Metric(f"{name}_sd", "m", f"Standard deviation of the height of {tops}; 0 under two")
-    roof = "the canopy surface (the highest point of each 1 m cell)"
-    yield Metric("roof_mean", "m", f"Mean height of {roof}")
-    yield Metric("roof_squares", "m2", f"Mean squared height of {roof}")
-    yield Metric("roof_sd", "m", f"Standard deviation of {roof}")
-    yield Metric("roof_step", "m", f"Mean difference between neighbouring cells of {roof}")
-    yield Metric("roof_depth", "m", f"Mean depth of the returns above 2 m under {roof}")
+    chm = "the canopy height model (the highest point of each 1 m cell)"
+    yield Metric("roof_mean", "m", f"Mean height of {chm}")
+    yield Metric("roof_squares", "m2", f"Mean squared height of {chm}")
+    yield Metric("roof_sd", "m", f"Standard deviation of {chm}")
+    yield Metric("roof_step", "m", f"Mean difference between neighbouring cells of {chm}")
+    yield Metric("roof_depth", "m", f"Mean depth of the returns above 2 m under {chm}")
     yield Metric(
         "roof_crowns_ha",
         "1/ha",
-        f"Square crowns 1 m + 15% of height wide that fill {roof} over 5 m",
+        f"Square crowns 1 m + 15% of height wide that fill {chm} over 5 m",
     )
     for level in LEVELS_M:
-        yield Metric(f"roof_above{level}", "%", f"Share of {roof} above {level} m")
+        yield Metric(f"roof_above{level}", "%", f"Share of {chm} above {level} m")
     high = "the returns above 2 m"
     yield Metric("foliage_mean", "m", f"Mean height of {high}; 0 without any")
     yield Metric("foliage_sd", "m", f"Standard deviation of the height of {high}; 0 under two")
@@ -96,16 +96,16 @@ def declare(_: Settings) -> Iterator[Metric]:
 
 
 def compute(sample: Sample) -> dict[str, Array]:
-    values, roof = _roof(sample)
-    return {**values, **_tops(sample, roof), **_foliage(sample), **_returns(sample)}
+    values, chm = _chm(sample)
+    return {**values, **_tops(sample, chm), **_foliage(sample), **_returns(sample)}
 
 
-def _roof(sample: Sample) -> tuple[dict[str, Floats], Distribution]:
+def _chm(sample: Sample) -> tuple[dict[str, Floats], Distribution]:
     regions = len(sample.regions)
     pillars = sample.pillars(sample.unfiltered, 1.0)
     inside, top_mm = pillars.points.heights, np.maximum(pillars.points.heights.highest, 0)
-    roof = Distribution.of(pillars.region, top_mm, regions, 1000)
-    height_m = roof.values / 1000
+    chm = Distribution.of(pillars.region, top_mm, regions, 1000)
+    height_m = chm.values / 1000
     steps, pairs = np.zeros((2, regions))
     for beside in (pillars.neighbours(0, 1), pillars.neighbours(1, 0)):
         steps += np.bincount(
@@ -116,19 +116,19 @@ def _roof(sample: Sample) -> tuple[dict[str, Floats], Distribution]:
     depth = np.bincount(region, (top_mm[inside.group] - inside.values) * is_foliage, regions)
     crowns = (height_m > 5) * 10_000 / (1 + 0.15 * height_m) ** 2
     values = {
-        "roof_mean": roof.mean,
-        "roof_squares": ratio(roof.total(height_m**2), roof.count),
-        "roof_sd": roof.sd,
+        "roof_mean": chm.mean,
+        "roof_squares": ratio(chm.total(height_m**2), chm.count),
+        "roof_sd": chm.sd,
         "roof_step": ratio(steps, pairs) / 1000,
         "roof_depth": depth / np.maximum(np.bincount(region, is_foliage, regions), 1) / 1000,
-        "roof_crowns_ha": ratio(roof.total(crowns), roof.count),
+        "roof_crowns_ha": ratio(chm.total(crowns), chm.count),
     }
     for level in LEVELS_M:
-        values[f"roof_above{level}"] = 100 * ratio(roof.count_above(level * 1000), roof.count)
-    return values, roof
+        values[f"roof_above{level}"] = 100 * ratio(chm.count_above(level * 1000), chm.count)
+    return values, chm
 
 
-def _tops(sample: Sample, roof: Distribution) -> dict[str, Floats]:
+def _tops(sample: Sample, chm: Distribution) -> dict[str, Floats]:
     cloud, hectares = sample.cloud, sample.inland_m2 / 10_000
     height = millimetres(cloud.height)
     tall = np.flatnonzero(height > TOP_M * 1000)
@@ -146,8 +146,8 @@ def _tops(sample: Sample, roof: Distribution) -> dict[str, Floats]:
         index, region = sample.regions.members(east[inland], north[inland])
         tops = Distribution.of(region, millimetres(top[inland][index]), len(hectares), 1000)
         height_m = tops.values / 1000
-        lower = np.searchsorted(roof.group << 32 | roof.values, tops.group << 32 | tops.values)
-        open_share = (lower - roof.starts[tops.group]) / np.maximum(roof.count, 1)[tops.group]
+        lower = np.searchsorted(chm.group << 32 | chm.values, tops.group << 32 | tops.values)
+        open_share = (lower - chm.starts[tops.group]) / np.maximum(chm.count, 1)[tops.group]
         sums: dict[str, Array] = {
             "ha": tops.count,
             "hidden_ha": tops.total(1 / np.maximum(open_share, LEAST_OPEN_SHARE)),
@@ -173,11 +173,11 @@ def _foliage(sample: Sample) -> dict[str, Floats]:
         values[f"caught_under{top:g}"] = np.log(ratio(entered, left))
     reached = np.arange(1, len(every.values) + 1) - every.starts[every.group] + spare[every.group]
     height_m = np.maximum(every.values, 5000) / 1000
-    caught = (every.values > 5000) / reached / height_m
+    depth = (every.values > 5000) / reached / height_m
     return {
         **values,
-        "caught_low1": every.total(caught),
-        "caught_low2": every.total(caught / height_m),
+        "caught_low1": every.total(depth),
+        "caught_low2": every.total(depth / height_m),
     }
 
 

@@ -18,7 +18,7 @@ from silvadb.analytics.metrics.pillars import Pillars
 from silvadb.analytics.metrics.sample import Sample
 from silvadb.analytics.metrics.settings import Settings
 
-# Every such cell weighs the same, however many returns the vegetation above it gave.
+# Every such cell has the same weight, however many returns the vegetation above it gave.
 CELL_M = 1.0
 # Ground that spreads less than this in some direction is a line, and holds no plane.
 LEAST_VARIANCE_M2 = 0.2

@@ -52,7 +52,7 @@ def test_leave_one_out_gives_the_press_residuals():
     expected = sm.OLS(samples.observed, sm.add_constant(samples.values)).fit()
     found = trained(Linear(), samples, LeaveOneOut())
     press = expected.get_influence().resid_press
-    np.testing.assert_allclose(samples.observed - found.left_out.value, press, atol=1e-9)
+    np.testing.assert_allclose(samples.observed - found.held_out.value, press, atol=1e-9)
     assert (found.cv.rmse, found.cv.bias) == pytest.approx(
         (np.mean(press**2) ** 0.5, -press.mean())
     )

@@ -30,12 +30,12 @@ METHODS += [
 
 
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: type(method).__name__)
-def test_a_left_out_prediction_never_sees_its_own_group(method):
+def test_a_held_out_prediction_never_sees_its_own_group(method):
     samples = straight(rows=36)
     groups = np.arange(36) // 6
     changed = samples.observed + 40 * (groups == 2)
     before, after = (
-        trained(method, samples_of(samples.values, observed, groups), LeaveOneOut()).left_out.value
+        trained(method, samples_of(samples.values, observed, groups), LeaveOneOut()).held_out.value
         for observed in (samples.observed, changed)
     )
     np.testing.assert_array_equal(before[groups == 2], after[groups == 2])
@@ -62,8 +62,8 @@ def test_auto_picks_the_forest_where_only_it_can_fit():
 def test_methods_with_opposite_errors_are_blended_evenly():
     rng = np.random.default_rng(0)
     shared, own = rng.normal(size=(2, 500))
-    left_out = np.column_stack([shared + own / 10, own / 10 - shared, 5 + own, 5 - own])
-    np.testing.assert_allclose(blend_weights(left_out, np.zeros(500)), [0.5, 0.5, 0, 0], atol=0.01)
+    held_out = np.column_stack([shared + own / 10, own / 10 - shared, 5 + own, 5 - own])
+    np.testing.assert_allclose(blend_weights(held_out, np.zeros(500)), [0.5, 0.5, 0, 0], atol=0.01)
 
 
 def test_one_wild_predictor_value_does_not_turn_auto_from_the_equations():
@@ -79,7 +79,7 @@ def test_auto_takes_a_target_below_zero():
     signed = samples_of(samples.values, samples.observed - 55)
     found = trained(Auto(50), signed)
     assert found.cv.r2 > 0.95
-    assert found.left_out.lower.min() < found.fitted.min() < -10
+    assert found.held_out.lower.min() < found.fitted.min() < -10
 
 
 def test_intervals_cover_95_percent_of_poor_and_of_rich_plots():
@@ -95,7 +95,7 @@ def test_intervals_cover_95_percent_of_poor_and_of_rich_plots():
         assert inside[part].mean() == pytest.approx(0.95, abs=0.02)
 
 
-def test_importance_is_the_rise_in_left_out_error():
+def test_importance_is_the_rise_in_cross_validated_error():
     found = trained(Linear(), straight(rows=600))
     variance = 10**2 / 12
     np.testing.assert_allclose(
@@ -143,7 +143,7 @@ def test_the_least_data_that_is_taken_gives_finite_figures(method, observed):
     samples.require_fittable("y", "plots")
     with np.errstate(all="raise", under="ignore"):
         found = trained(method, samples, LeaveOneOut())
-    assert np.isfinite([found.fitted, found.left_out.lower, found.left_out.upper]).all()
+    assert np.isfinite([found.fitted, found.held_out.lower, found.held_out.upper]).all()
     json.dumps(plain(found.predictor), allow_nan=False)
 
 

@@ -14,7 +14,7 @@ def lists_of(plot, dbh_cm, species=0, stems_ha=25.0):
     return TreeLists(plot, species, 1.0 * dbh_cm, stems_ha, np.column_stack([dbh_cm**2.5] * 2))
 
 
-def test_two_sizes_are_weighed_to_the_stands_qmd():
+def test_two_sizes_are_weighted_to_the_stands_qmd():
     lists = lists_of([0, 1, 2], [20, 90, 40], species=[0, 0, 1])
     # 400 (1 - p) + 1600 p = 700.
     found = StandList.of(lists, np.array([0, 2]), np.ones(2), 700**0.5)

@@ -8,9 +8,9 @@ from silvadb.analytics.grid import Box
 from silvadb.analytics.simulation import stands
 from silvadb.analytics.simulation.forest import Forest
 from silvadb.analytics.simulation.scanner import Flight, scan
+from silvadb.analytics.studies.decimation import WholePulses, enough
 from silvadb.analytics.studies.scores import agreement, count_scores, detection_scores
 from silvadb.analytics.studies.settings import differences, varied
-from silvadb.analytics.studies.thinning import WholePulses, enough
 
 BOX = Box(stands.EAST, stands.NORTH, stands.EAST + 40, stands.NORTH + 40)
 
@@ -59,21 +59,21 @@ def test_settings_are_every_combination_and_are_named_by_what_differs():
 def test_pulses_stay_whole_and_the_terrain_is_rebuilt():
     cloud = scan(Forest.of(stands.conifers(BOX)), Flight(12))
     cloud = Cloud({**cloud.columns, "source_id": cloud.columns["point_source_id"]})
-    thinning = WholePulses()
-    cloud, pulses_m2 = thinning.prepared(cloud, Area.from_box(BOX))
+    decimation = WholePulses()
+    cloud, pulses_m2 = decimation.prepared(cloud, Area.from_box(BOX))
     times, returns = np.unique(cloud.gps_time, return_counts=True)
     assert pulses_m2 == len(times) / 1600
-    thin = thinning.thinned(cloud, 1 / pulses_m2, np.random.default_rng(0))
-    kept, kept_returns = np.unique(thin.gps_time, return_counts=True)
+    sparse = decimation.decimated(cloud, 1 / pulses_m2, np.random.default_rng(0))
+    kept, kept_returns = np.unique(sparse.gps_time, return_counts=True)
     assert len(kept) == pytest.approx(1600, abs=1)
     assert np.array_equal(kept_returns, returns[np.isin(times, kept)])
-    assert not thin.height[thin.is_terrain].any()
+    assert not sparse.height[sparse.is_terrain].any()
     true_m = cloud.height[np.isin(cloud.gps_time, kept)]
-    assert 0.001 < np.median(abs(thin.height - true_m)) < 0.1
+    assert 0.001 < np.median(abs(sparse.height - true_m)) < 0.1
 
     timeless = Cloud({**cloud.columns, "gps_time": 0 * cloud.gps_time})
     with pytest.raises(InputError, match="GPS"):
-        thinning.prepared(timeless, Area.from_box(BOX))
+        decimation.prepared(timeless, Area.from_box(BOX))
 
 
 def test_enough_is_where_the_error_stops_falling():

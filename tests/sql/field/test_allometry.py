@@ -131,7 +131,7 @@ def test_an_equation_that_cannot_be_computed_is_refused(db, form, coefficients, 
         add(db, "faulty", form, coefficients, **more)
 
 
-def test_a_tree_beyond_the_valid_range_is_weighed_with_a_warning(db, tmp_path, notes):
+def test_a_tree_beyond_the_valid_range_gets_its_biomass_with_a_warning(db, tmp_path, notes):
     trees = "plot,species,dbh_cm\nA,Picea,80\nA,Fagus,80"
     name = store(db, tmp_path, plots=PLOT, trees=trees, allometry="jenkins2003")
     kg = exp(-2.0773 + 2.3323 * log(80)) + exp(-2.0127 + 2.4342 * log(80))

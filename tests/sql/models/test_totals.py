@@ -172,8 +172,8 @@ def test_unequal_weights_make_the_whole_a_regression_estimate(db):
     db.rows(
         "CALL silva.set_sample_design('ramp', weight => 'hectares'); CALL silva.refresh('ramp')"
     )
-    left_out = STEMS - sm.OLS(STEMS, sm.add_constant(HEIGHT)).fit().get_influence().resid_press
-    fit = sm.WLS(STEMS, sm.add_constant(left_out), np.where(WEST < 100, 1, 3)).fit(cov_type="HC1")
+    held_out = STEMS - sm.OLS(STEMS, sm.add_constant(HEIGHT)).fit().get_influence().resid_press
+    fit = sm.WLS(STEMS, sm.add_constant(held_out), np.where(WEST < 100, 1, 3)).fit(cov_type="HC1")
     query = """SELECT sum(map_mean * area_ha) / sum(area_ha) FROM silva.stand_estimates
                WHERE target = 'stems_ha'"""
     expected, whole = fit.get_prediction([1, db.value(query)]), totals(db, "stems_ha")["all", "all"]

@@ -1,4 +1,4 @@
-"""Thinning a cloud, to see how dense a survey needs to be."""
+"""Decimating a cloud, to see how dense a survey needs to be."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ MOST_LEVELS = 50
 MOST_RETURNS = 15
 
 
-class Thinning(Protocol):
+class Decimation(Protocol):
     @property
     def columns(self) -> tuple[str, ...]:
         """What it reads besides x, y, z and height."""
@@ -32,9 +32,9 @@ class Thinning(Protocol):
     def levels(self) -> Sequence[float]: ...
 
     def prepared(self, cloud: Cloud, area: Area) -> tuple[Cloud, float]:
-        """The cloud as `thinned` wants it, and its own level in the surveyed area."""
+        """The cloud as `decimated` wants it, and its own level in the surveyed area."""
 
-    def thinned(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
+    def decimated(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
         """`share` is the level wanted over the cloud's own, and is under 1."""
 
 
@@ -77,7 +77,7 @@ class WholePulses:
         inside = np.count_nonzero(area.contains(cloud.x[first], cloud.y[first]))
         return Cloud({**cloud.columns, "pulse": pulse}), inside / area.area_m2
 
-    def thinned(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
+    def decimated(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
         pulse = cloud.columns["pulse"]
         count = pulse.max() + 1
         kept = cloud.take((rng.permutation(count) < share * count)[pulse])
@@ -106,7 +106,7 @@ def _pulses(cloud: Cloud) -> Ints:
     if np.count_nonzero(is_new) * MOST_RETURNS < len(cloud):
         raise InputError(
             "these points have no GPS times that tell one pulse from the next",
-            "Thinning by whole pulses needs files that kept their GPS time.",
+            "Decimation by whole pulses needs files that kept their GPS time.",
         )
     return np.cumsum(is_new) - 1
 
@@ -139,7 +139,7 @@ class HeightLayers:
         is_new = np.r_[False, (np.diff(level) != 0) | (np.diff(crown[order]) != 0)]
         return Cloud({**cloud.take(order).columns, "layer": np.cumsum(is_new)}), 100.0
 
-    def thinned(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
+    def decimated(self, cloud: Cloud, share: float, rng: np.random.Generator) -> Cloud:
         layer = cloud.columns["layer"]
         sizes = np.bincount(layer)
         # Rounding up or down by lot keeps the share right in layers of a few points.
@@ -149,7 +149,7 @@ class HeightLayers:
         return cloud.take(shuffled[rank < kept[layer]])
 
 
-THINNINGS: dict[str, type[Any]] = {"whole_pulses": WholePulses, "height_layers": HeightLayers}
+DECIMATIONS: dict[str, type[Any]] = {"whole_pulses": WholePulses, "height_layers": HeightLayers}
 
 
 def enough(errors: dict[float, float], tolerance: float) -> float:

@@ -1,4 +1,4 @@
-"""A judge scores methods against field data. Sweeps and thinning studies work with any judge."""
+"""A scorer compares a method with field data. Sweeps and decimation studies take any scorer."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from typing import Any, Protocol
 from silvadb.analytics.area import Area
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.methods import build_method
+from silvadb.analytics.studies.decimation import Decimation
 from silvadb.analytics.studies.scores import Scores
-from silvadb.analytics.studies.thinning import Thinning
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
@@ -20,17 +20,17 @@ from silvadb.sql.points.areas import footprint, resolve_area
 from silvadb.sql.points.reading import read_cloud
 
 # By the name of the SQL constructor: the module under silvadb.sql, and the class in it.
-JUDGES = {
+SCORERS = {
     "field_volumes": "volumes.field_volumes:FieldVolumes",
     "mapped_trees": "studies.mapped_trees:MappedTrees",
     "plot_counts": "studies.plot_counts:PlotCounts",
     "plot_cover": "cover.plot_cover:PlotCover",
 }
 ALL = "all"
-# A score that a judge may give: the share of its objects that have too few points for the method.
+# A score that a scorer may give: the share of its objects that have too few points for the method.
 SPARSE_SHARE = "too_sparse_share"
-# Against silva.max_points: a place is not cut in pieces, and a thinned copy comes on top.
-WEIGHT, THINNED_WEIGHT = 3, 4
+# Against silva.max_points: a place is not cut in pieces, and a decimated copy comes on top.
+WEIGHT, DECIMATED_WEIGHT = 3, 4
 
 
 class Method(Protocol):
@@ -65,18 +65,18 @@ class Place:
         db: Database,
         survey: Survey,
         methods: Sequence[Method],
-        thinning: Thinning | None = None,
+        decimation: Decimation | None = None,
     ) -> Cloud:
-        """Enough for each of the methods, and for the thinning."""
+        """Enough for each of the methods, and for the decimation."""
         columns = ["z", "height", *(name for method in methods for name in method.columns)]
         box, weight = self.area.box.grown(max(method.reach_m for method in methods)), WEIGHT
-        if thinning:
-            columns += thinning.columns
-            box, weight = box.grown(thinning.margin_m), THINNED_WEIGHT
+        if decimation:
+            columns += decimation.columns
+            box, weight = box.grown(decimation.margin_m), DECIMATED_WEIGHT
         return read_cloud(db, survey, box, columns, "smaller plots", weight=weight)
 
 
-class Judge(Protocol):
+class Scorer(Protocol):
     @property
     def criterion(self) -> str:
         """The score that decides: an error, or else one from 0 to 1 that should be high."""
@@ -95,14 +95,14 @@ class Judge(Protocol):
         """For `ALL`, and for any other subsets of the places."""
 
 
-def build_judge(value: object) -> Judge:
-    known = {name: resolve_name(f"silvadb.sql.{path}") for name, path in JUDGES.items()}
-    return build_method(value, known, "judging accuracy")
+def build_scorer(value: object) -> Scorer:
+    known = {name: resolve_name(f"silvadb.sql.{path}") for name, path in SCORERS.items()}
+    return build_method(value, known, "scoring accuracy")
 
 
-def surveyed_places(db: Database, judge: Judge, survey: Survey, campaign: str) -> list[Place]:
+def surveyed_places(db: Database, scorer: Scorer, survey: Survey, campaign: str) -> list[Place]:
     """Ground that was not scanned must not count as trees that were missed."""
-    every = judge.places(db, survey, campaign)
+    every = scorer.places(db, survey, campaign)
     places = [place for place in every if place.covered.area_m2 > 0.5 * place.area.area_m2]
     if not places:
         raise DataError(
@@ -117,7 +117,7 @@ def surveyed_places(db: Database, judge: Judge, survey: Survey, campaign: str) -
 
 
 def observations(
-    db: Database, judge: Judge, survey: Survey, places: Sequence[Place], methods: Sequence[Any]
+    db: Database, scorer: Scorer, survey: Survey, places: Sequence[Place], methods: Sequence[Any]
 ) -> list[list[Any]]:
     """By method and then by place. Each place's points are read once."""
     observed: list[list[Any]] = [[] for _ in methods]
@@ -126,5 +126,5 @@ def observations(
         for method, own in zip(methods, observed, strict=True):
             db.check_interrupts()
             near = place.area.box.grown(method.reach_m).owns(cloud.x, cloud.y)
-            own.append(judge.observe(method, place, cloud.take(near)))
+            own.append(scorer.observe(method, place, cloud.take(near)))
     return observed

@@ -1,4 +1,4 @@
-"""A thinning study: methods scored on ever thinner copies of the plots' points."""
+"""A decimation study: methods scored on ever sparser copies of the plots' points."""
 
 from __future__ import annotations
 
@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 
 from silvadb.analytics.methods import build_method, require_between
+from silvadb.analytics.studies.decimation import DECIMATIONS, Decimation, enough
 from silvadb.analytics.studies.scores import Scores
-from silvadb.analytics.studies.thinning import THINNINGS, Thinning, enough
 from silvadb.schema.database import Database
 from silvadb.sql.runs.runs import Product, Run
-from silvadb.sql.studies.judge import ALL, Judge, Place
+from silvadb.sql.studies.scorer import ALL, Place, Scorer
 from silvadb.sql.studies.study import error_of, no_score, prepared, warn_if_sparse
 
 # A setting's number from 0, a level, and a repeat from 1.
 Draw = tuple[int, float, int]
 
 
-class ThinningStudy(Product):
+class DecimationStudy(Product):
     def finish(self, db: Database, run: Run) -> None:
-        thinning = build_method(run.parameters["thinning"], THINNINGS, "thinning")
+        decimation = build_method(run.parameters["thinning"], DECIMATIONS, "decimation")
         require_between("repeats", run.parameters["repeats"], 1, 1000)
         require_between("tolerance", run.parameters["tolerance"], 0, 0.9)
         require_between("seed", run.parameters["seed"], 0, 2**31)
-        judge, methods, places = prepared(db, run)
-        scores = _scores(db, run, judge, methods, places, thinning)
+        scorer, methods, places = prepared(db, run)
+        scores = _scores(db, run, scorer, methods, places, decimation)
         db.insert(
             "silva.thinning_scores",
             {
@@ -38,7 +38,7 @@ class ThinningStudy(Product):
                 "scores": ("jsonb", [json.dumps(own) for own in scores.values()]),
             },
         )
-        levels = [_enough(db, run, judge, scores, setting) for setting in range(len(methods))]
+        levels = [_enough(db, run, scorer, scores, setting) for setting in range(len(methods))]
         run.note(db, enough=levels)
         varied = run.summary["varied"]
         warn_if_sparse(
@@ -49,20 +49,20 @@ class ThinningStudy(Product):
 def _scores(
     db: Database,
     run: Run,
-    judge: Judge,
+    scorer: Scorer,
     methods: list[Any],
     places: list[Place],
-    thinning: Thinning,
+    decimation: Decimation,
 ) -> dict[Draw, Scores]:
-    """A place that is thinner than a level takes part as it is."""
+    """A place that is sparser than a level takes part as it is."""
 
     def points_of(place: Place) -> tuple[Any, float]:
-        cloud = place.cloud(db, run.survey, methods, thinning)
-        return thinning.prepared(cloud, place.covered) if len(cloud) else (cloud, 0.0)
+        cloud = place.cloud(db, run.survey, methods, decimation)
+        return decimation.prepared(cloud, place.covered) if len(cloud) else (cloud, 0.0)
 
     full = round(float(np.mean([points_of(place)[1] for place in places])), 3)
-    levels = sorted({float(level) for level in thinning.levels if level < full})
-    if any(level > full for level in thinning.levels):
+    levels = sorted({float(level) for level in decimation.levels if level < full})
+    if any(level > full for level in decimation.levels):
         db.notice(f"the plots' own level is {full:.3g}, so those above it are left out")
     repeats = range(1, run.parameters["repeats"] + 1)
     draws = [(level, repeat) for level in levels for repeat in repeats] + [(full, 1)]
@@ -73,23 +73,23 @@ def _scores(
             rng = np.random.default_rng(
                 [run.parameters["seed"], number, round(level * 1000), repeat]
             )
-            is_thinned = level < min(full, own_level)
-            cloud = thinning.thinned(whole, level / own_level, rng) if is_thinned else whole
+            is_decimated = level < min(full, own_level)
+            cloud = decimation.decimated(whole, level / own_level, rng) if is_decimated else whole
             for setting, method in enumerate(methods):
                 db.check_interrupts()
-                observed[setting, level, repeat].append(judge.observe(method, place, cloud))
-    return {draw: judge.scores(places, own)[ALL] for draw, own in observed.items()}
+                observed[setting, level, repeat].append(scorer.observe(method, place, cloud))
+    return {draw: scorer.scores(places, own)[ALL] for draw, own in observed.items()}
 
 
 def _enough(
-    db: Database, run: Run, judge: Judge, scores: dict[Draw, Scores], setting: int
+    db: Database, run: Run, scorer: Scorer, scores: dict[Draw, Scores], setting: int
 ) -> float:
     errors = defaultdict(list)
     for (own, level, _), draw in scores.items():
-        if own == setting and (error := error_of(judge, draw)) is not None:
+        if own == setting and (error := error_of(scorer, draw)) is not None:
             errors[level].append(error)
     if not errors:
-        raise no_score(judge)
+        raise no_score(scorer)
     means = {level: float(np.mean(own)) for level, own in errors.items()}
     level = enough(means, run.parameters["tolerance"])
     verdict = (
@@ -97,5 +97,5 @@ def _enough(
         if level == max(means)
         else f"needs no more than level {level:g}"
     )
-    db.notice(f"{run.summary['varied'][setting]}: {judge.criterion} {verdict}")
+    db.notice(f"{run.summary['varied'][setting]}: {scorer.criterion} {verdict}")
     return level

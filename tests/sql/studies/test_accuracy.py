@@ -138,7 +138,7 @@ def test_thinning_finds_the_density_that_is_enough_and_repeats_itself(db, notes)
             "first is lost",
         ),
         ("CALL silva.sweep('s', silva.chm_cover(), silva.plot_counts())", "not a method"),
-        ("CALL silva.sweep('s', silva.watershed(), silva.watershed())", "judging accuracy"),
+        ("CALL silva.sweep('s', silva.watershed(), silva.watershed())", "scoring accuracy"),
         ("CALL silva.study_thinning('s', repeats => 0)", "repeats"),
         ("CALL silva.study_thinning('s', thinning => silva.whole_pulses('{1, NULL}'))", "numbers"),
         ("SELECT silva.best_setting('s', 'other')", "no sweep"),

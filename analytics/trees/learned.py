@@ -18,7 +18,7 @@ from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.methods import require_between
 from silvadb.analytics.trees.network import Network
-from silvadb.analytics.trees.peaks import GREATEST_M, REACH_M, Peaks, find_peaks
+from silvadb.analytics.trees.peaks import GREATEST_M, REACH_M, CanopyCells, Peaks, find_peaks
 from silvadb.analytics.trees.tops import Tops
 
 # The network has learned with the canopy above this height.
@@ -57,11 +57,17 @@ class Learned:
                 require_between("a weight of the adaptation", weight, -100, 100)
 
     def tops(self, cloud: Cloud) -> Tops:
-        peaks = self.peaks(cloud)
+        return self.tops_on(self.canopy(cloud)) if len(cloud) else Tops.none()
+
+    def canopy(self, cloud: Cloud) -> CanopyCells:
+        return CanopyCells.of(cloud, min(self.min_height_m, CANOPY_FROM_M))
+
+    def tops_on(self, canopy: CanopyCells) -> Tops:
+        peaks = find_peaks(canopy)
         return Tops.none() if peaks is None else self.chosen(peaks, log_odds(peaks))
 
     def peaks(self, cloud: Cloud) -> Peaks | None:
-        return find_peaks(cloud, min(self.min_height_m, CANOPY_FROM_M))
+        return find_peaks(self.canopy(cloud)) if len(cloud) else None
 
     def chosen(self, peaks: Peaks, odds: Floats) -> Tops:
         if self.adaptation is not None:

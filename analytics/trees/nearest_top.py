@@ -17,8 +17,8 @@ from silvadb.analytics.trees.canopy_crowns import MAX_CROWN_RADIUS_M
 from silvadb.analytics.trees.crowns import Segmentation
 from silvadb.analytics.trees.learned import Learned
 from silvadb.analytics.trees.outlines import Outlines
-from silvadb.analytics.trees.peak_kernels import CELL_MM, EAST, HEIGHT, INDEX, SOUTH, Z
-from silvadb.analytics.trees.peaks import CELL_M, canopy_of
+from silvadb.analytics.trees.peak_kernels import CANOPY, CELL_MM, EAST, HEIGHT, SOUTH, Z
+from silvadb.analytics.trees.peaks import CELL_M, CanopyCells
 from silvadb.analytics.trees.tops import Detector, Tops
 
 # A crown's greatest radius is this, and `radius_per_m` for each metre of its height.
@@ -63,11 +63,16 @@ class NearestTop:
         return self._seeds.tops(cloud)
 
     def segment(self, cloud: Cloud) -> Segmentation:
-        tops = self.tops(cloud)
+        if not len(cloud):
+            return Segmentation.none(cloud)
+        if isinstance(seeds := self._seeds, Learned):
+            cells = seeds.canopy(cloud)
+            tops = seeds.tops_on(cells)
+        else:
+            tops, cells = seeds.tops(cloud), CanopyCells.of(cloud, self.min_height_m)
         if not len(tops):
             return Segmentation.none(cloud)
-        least = round(self.min_height_m * 1000)
-        grid, canopy = canopy_of(cloud, least, 0)
+        least, grid, canopy = round(self.min_height_m * 1000), cells.grid, cells.values
         radius_m = np.minimum(LEAST_RADIUS_M + self.radius_per_m * tops.height_m, self.max_radius_m)
         east, south = millimetres(tops.x), millimetres(-tops.y)
         z = millimetres(np.nan_to_num(tops.z))
@@ -82,22 +87,19 @@ class NearestTop:
             millimetres(radius_m),
         )
         trees = _with_pits(canopy, grid.columns, least, surface, z)
-        labels = trees.take(grid.cell_of(cloud.x, cloud.y)).astype(np.int64)
-        # All bits set is -1. Picking points by a mask takes several times as long.
-        labels |= -(cloud.height < self.min_height_m).view(np.int8)
-        cells = np.flatnonzero(surface >= 0)
-        highest = canopy[cells, INDEX]
-        outlines = self._outlines(cloud.x[highest], cloud.y[highest], surface[cells], len(tops))
+        height = np.require(cloud.height, "f8", ["C", "W"])
+        labels = _labels(trees, cells.cell_of_point, height, self.min_height_m)
+        corner = grid.first_column * CELL_MM, grid.first_row * CELL_MM
+        outlines = self._outlines(*_by_tree(canopy, surface, len(tops), self.min_cells, *corner))
         return Segmentation(tops, labels, outlines)
 
-    def _outlines(self, x: Floats, y: Floats, tree: Array, count: int) -> Outlines:
-        cells = np.bincount(tree, minlength=count)
-        hulls = Outlines.hulls(x, y, np.where(cells[tree] >= self.min_cells, tree, -1), count)
+    def _outlines(self, x: Ints, y: Ints, starts: Ints) -> Outlines:
+        hulls, cells = Outlines.around(x, y, starts), np.diff(starts)
         spacing_m = np.maximum(np.sqrt(hulls.area_m2 / np.maximum(cells, 1)), CELL_M)
         return hulls.widened(np.minimum(spacing_m / 2, WIDEST_MARGIN_M))
 
 
-@njit(f"i4[::1](i4[:, ::1], i8, i8{', i8[::1]' * 5})", cache=True, nogil=True)
+@njit(f"i4[::1]({CANOPY}, i8, i8{', i8[::1]' * 5})", cache=True, nogil=True)
 def _claim(
     canopy: Array,
     columns: int,
@@ -115,26 +117,27 @@ def _claim(
     rows = len(canopy) // columns
     surface = np.full(len(canopy), -1, np.int32)
     nearest = np.full(len(canopy), 2**31 - 1, np.int32)
+    xs, ys, zs, height = canopy.T[EAST], canopy.T[SOUTH], canopy.T[Z], canopy.T[HEIGHT]
+    for cell in range(len(canopy)):
+        nearest[cell] = nearest[cell] if height[cell] >= least else -(2**31)
     for tree in range(len(east)):
-        reach = radius[tree]
-        first, last = (east[tree] - reach) // CELL_MM, (east[tree] + reach) // CELL_MM
-        top, bottom = (south[tree] - reach) // CELL_MM, (south[tree] + reach) // CELL_MM
-        for row in range(max(top, 0), min(bottom + 1, rows)):
-            for cell in range(
-                row * columns + max(first, 0), row * columns + min(last + 1, columns)
-            ):
-                c = np.uint64(cell)
-                apart = (canopy[c, EAST] - east[tree]) ** 2 + (canopy[c, SOUTH] - south[tree]) ** 2
-                under = z[tree] - canopy[c, Z]
-                wins = (
-                    (apart < nearest[c]) & (apart <= reach * reach) & (canopy[c, HEIGHT] >= least)
-                )
-                if wins & (under >= -OVER_TOP_MM) & (under <= depth[tree]):
-                    surface[c], nearest[c] = tree, apart
+        reach, x, y = radius[tree], np.int32(east[tree]), np.int32(south[tree])
+        lowest, highest = np.int32(z[tree] - depth[tree]), np.int32(z[tree] + OVER_TOP_MM)
+        first, most = max((x - reach) // CELL_MM, 0), np.int32(reach * reach)
+        width = min((x + reach) // CELL_MM + 1, columns) - first
+        for row in range(max((y - reach) // CELL_MM, 0), min((y + reach) // CELL_MM + 1, rows)):
+            for i in range(width):
+                c = np.uint64(row * columns + first + i)
+                across, down = np.int32(xs[c] - x), np.int32(ys[c] - y)
+                apart = np.int32(across * across + down * down)
+                wins = (apart < nearest[c]) & (apart <= most)
+                wins &= (zs[c] >= lowest) & (zs[c] <= highest)
+                surface[c] = np.int32(tree) if wins else surface[c]
+                nearest[c] = apart if wins else nearest[c]
     return surface
 
 
-@njit("i4[::1](i4[:, ::1], i8, i8, i4[::1], i8[::1])", cache=True, nogil=True)
+@njit(f"i4[::1]({CANOPY}, i8, i8, i4[::1], i8[::1])", cache=True, nogil=True)
 def _with_pits(canopy: Array, columns: int, least: int, surface: Array, z: Ints) -> Array:
     """A low cell is a crown's if it lies in the octagon around that crown; of two, the lower's."""
     extents = np.full((len(z), 8), -(2**40), np.int64)
@@ -158,3 +161,33 @@ def _with_pits(canopy: Array, columns: int, least: int, surface: Array, z: Ints)
                     if is_in and (trees[c] < 0 or z[tree] < z[trees[c]]):
                         trees[c] = tree
     return trees
+
+
+@njit("i8[::1](i4[::1], i4[::1], f8[::1], f8)", cache=True, nogil=True)
+def _labels(trees: Array, cell_of_point: Array, height: Floats, least_m: float) -> Ints:
+    labels = np.empty(len(height), np.int64)
+    for i in range(len(height)):
+        labels[i] = trees[np.uint32(cell_of_point[i])] | -np.int64(height[i] < least_m)
+    return labels
+
+
+@njit(f"UniTuple(i8[::1], 3)({CANOPY}, i4[::1], i8, i8, i8, i8)", cache=True, nogil=True)
+def _by_tree(
+    canopy: Array, surface: Array, trees: int, fewest: int, west: int, north: int
+) -> tuple[Ints, Ints, Ints]:
+    """x and y of the cells of each tree that has `fewest` or more, and where each tree starts."""
+    free = np.full(trees + 1, 0, np.int64)
+    for c in range(len(surface)):
+        free[surface[c] + 1] += 1
+    starts = np.full(trees + 1, 0, np.int64)
+    for tree in range(trees):
+        cells = free[tree + 1] * (free[tree + 1] >= fewest)
+        starts[tree + 1], free[tree + 1] = starts[tree] + cells, starts[tree] if cells else -1
+    free[0] = -1
+    x, y = np.empty(starts[-1], np.int64), np.empty(starts[-1], np.int64)
+    for c in range(len(surface)):
+        at = free[surface[c] + 1]
+        if at >= 0:
+            x[at], y[at] = west + canopy[c, EAST], -north - canopy[c, SOUTH]
+            free[surface[c] + 1] += 1
+    return x, y, starts

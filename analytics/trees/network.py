@@ -64,10 +64,17 @@ def _forward(values: Array, weights: Array, widths: Array) -> Floats:
             for unit in range(widths[layer]):
                 total = made[unit]
                 total[:] = weights[at + inputs]
-                for i in range(inputs):
-                    weight, column = weights[at + i], given[i]
+                for i in range(0, inputs - 3, 4):
+                    a, b = weights[at + i], weights[at + i + 1]
+                    c, d = weights[at + i + 2], weights[at + i + 3]
+                    # In a mean of networks, a unit has weights only for those of its own.
+                    if a or b or c or d:
+                        for row in range(BATCH_ROWS):
+                            part = total[row] + a * given[i, row] + b * given[i + 1, row]
+                            total[row] = part + c * given[i + 2, row] + d * given[i + 3, row]
+                for i in range(inputs - inputs % 4, inputs):
                     for row in range(BATCH_ROWS):
-                        total[row] += weight * column[row]
+                        total[row] += weights[at + i] * given[i, row]
                 for row in range(BATCH_ROWS):
                     total[row] = max(total[row], floor)
                 at += inputs + 1

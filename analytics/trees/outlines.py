@@ -14,6 +14,9 @@ from silvadb.analytics.arrays import Array, Floats, Ints, Mask, millimetres
 from silvadb.analytics.grid import Grid
 
 POLYGON_WITH_SRID = 0x20000003
+# Eight directions, anticlockwise, and the first again.
+OUTWARD = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)])
+FEWEST_TO_SIFT = 24
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,12 @@ class Outlines:
     def hulls(cls, x: Floats, y: Floats, labels: Ints, count: int) -> Outlines:
         """The convex hull of the points of each label from 0 to count - 1."""
         order, starts = grouped(labels, count)
-        return cls(*_hulls(millimetres(x.take(order)), millimetres(y.take(order)), starts))
+        return cls.around(millimetres(x.take(order)), millimetres(y.take(order)), starts)
+
+    @classmethod
+    def around(cls, x_mm: Ints, y_mm: Ints, starts: Ints) -> Outlines:
+        """The convex hull of the points from each start to the next."""
+        return cls(*_hulls(x_mm, y_mm, starts))
 
     @classmethod
     def of_cells(cls, labels: Array, grid: Grid, count: int) -> Outlines:
@@ -125,26 +133,53 @@ def _in_order(labels: Ints, free: Ints) -> Ints:
     return order
 
 
+@njit("i8(i8[::1], i8[::1], i8[::1], i8[::1])", cache=True, nogil=True)
+def _outer(x: Ints, y: Ints, kept_x: Ints, kept_y: Ints) -> int:
+    """Copies the points that are not strictly inside the octagon of the extreme ones, and counts
+    them (Akl and Toussaint 1978)."""
+    for i in range(len(x)):
+        kept_x[i] = len(x) < FEWEST_TO_SIFT
+    from_x = from_y = 0
+    for side in range(len(OUTWARD) * (len(x) >= FEWEST_TO_SIFT)):
+        east, north, best = OUTWARD[side, 0], OUTWARD[side, 1], -(2**62)
+        for i in range(len(x)):
+            best = max(best, (east * (x[i] - x[0]) + north * (y[i] - y[0])) * 2**28 + i)
+        dx, dy = x[best % 2**28] - from_x, y[best % 2**28] - from_y
+        if side and (dx or dy):
+            for i in range(len(x)):
+                kept_x[i] |= dx * (y[i] - from_y) <= dy * (x[i] - from_x)
+        from_x, from_y = from_x + dx, from_y + dy
+    count = 0
+    for i in range(len(x)):
+        is_kept = kept_x[i] != 0
+        kept_x[count], kept_y[count] = x[i], y[i]
+        count += is_kept
+    return count
+
+
 @njit("Tuple((i8[:, ::1], i8[::1]))(i8[::1], i8[::1], i8[::1])", cache=True, nogil=True)
-def _hulls(x: Ints, y: Ints, groups: Ints) -> tuple[Ints, Ints]:
-    """Gift wrapping, which is exact in whole millimetres."""
-    corners = np.empty((len(x) + len(groups), 2), np.int64)
+def _hulls(all_x: Ints, all_y: Ints, groups: Ints) -> tuple[Ints, Ints]:
+    """Gift wrapping, which is exact in whole millimetres, of the points that could be corners."""
+    corners = np.empty((len(all_x) + len(groups), 2), np.int64)
     starts = np.empty(len(groups), np.int64)
-    starts[0] = used = 0
+    starts[0] = used = most = 0
     for group in range(len(groups) - 1):
-        first, end = groups[group], groups[group + 1]
-        origin = first
-        for i in range(first, end):
+        most = max(most, groups[group + 1] - groups[group])
+    x, y = np.empty(most, np.int64), np.empty(most, np.int64)
+    for group in range(len(groups) - 1):
+        part = slice(groups[group], groups[group + 1])
+        count, origin = _outer(all_x[part], all_y[part], x, y), 0
+        for i in range(count):
             if x[i] < x[origin] or (x[i] == x[origin] and y[i] < y[origin]):
                 origin = i
         at = origin
-        while end > first:
+        while count:
             corners[used, 0], corners[used, 1] = x[at], y[at]
             used += 1
             if used > starts[group] + 1 and x[at] == x[origin] and y[at] == y[origin]:
                 break
             best, best_x, best_y = at, 0, 0
-            for i in range(first, end):
+            for i in range(count):
                 dx, dy = x[i] - x[at], y[i] - y[at]
                 turn = best_x * dy - best_y * dx
                 if turn < 0 or (turn == 0 and abs(dx) + abs(dy) > abs(best_x) + abs(best_y)):

@@ -24,6 +24,10 @@ BLOCK_CELLS = 5
 # Differences of elevation are squashed to between -1 and 1, and are half way at this.
 HALF_MM = 2500.0
 NOTHING = -(2**30)
+# It is stored column by column, so that loops along a row of cells are vectorised.
+CANOPY = "i4[::1, :]"
+# The steps to the 5 x 5 cells around one.
+FIRST_STEPS = 24
 
 
 def _windows() -> tuple[Ints, Ints, Ints]:
@@ -48,8 +52,9 @@ def sector_of(south: Array, east: Array) -> Ints:
 NEAR, RINGED, SECTOR_ENDS = _windows()
 
 
-@njit(f"i4[:, ::1]({'f8[::1], ' * 4}i8, i8, i8, i8, i8)", cache=True, nogil=True)
-def highest(
+@njit(f"i4[::1]({CANOPY}, {'f8[::1], ' * 4}i8, i8, i8, i8)", cache=True, nogil=True)
+def fill_highest(
+    canopy: Array,
     x: Floats,
     y: Floats,
     z: Floats,
@@ -58,46 +63,65 @@ def highest(
     west: int,
     north: int,
     columns: int,
-    rows: int,
 ) -> Array:
-    """The canopy, with a row for each cell. One without points is all zeros."""
-    canopy = np.zeros((columns * rows, 8), np.int32)
+    """Fills a canopy of zeros, which has a row for each cell. Returns each point's cell."""
+    cells = np.empty(len(x), np.int32)
     for i in range(len(x)):
+        column = np.floor((np.rint(x[i] * 1000) - west + 0.5) * (1 / CELL_MM))
+        row = np.floor((np.rint(-y[i] * 1000) - north + 0.5) * (1 / CELL_MM))
+        cells[i] = np.int32(row * columns + column)
+    for i in range(len(x)):
+        c = np.uint32(cells[i])
         east, south = int(np.rint(x[i] * 1000)) - west, int(np.rint(-y[i] * 1000)) - north
-        c = np.uint64(south // CELL_MM * columns + east // CELL_MM)
         up, tall = int(np.rint(z[i] * 1000)), int(np.rint(height[i] * 1000))
+        is_first = (east << 32) + south < (canopy[c, EAST] << 32) + canopy[c, SOUTH]
+        # All bits are set if it is the highest. A branch here would be mispredicted half the time.
+        wins = -np.int64((canopy[c, POINTS] == 0) | (up + is_first > canopy[c, Z]))
+        canopy[c, Z] ^= (canopy[c, Z] ^ up) & wins
+        canopy[c, EAST] ^= (canopy[c, EAST] ^ east) & wins
+        canopy[c, SOUTH] ^= (canopy[c, SOUTH] ^ south) & wins
+        canopy[c, HEIGHT] ^= (canopy[c, HEIGHT] ^ tall) & wins
         canopy[c, POINTS] += 1
         canopy[c, LEAVES] += tall >= least
-        canopy[c, LEAF_DM] += tall // 100 * (tall >= least)
-        is_first = (east, south) < (canopy[c, EAST], canopy[c, SOUTH])
-        if canopy[c, POINTS] == 1 or up > canopy[c, Z] or (up == canopy[c, Z] and is_first):
-            canopy[c, Z], canopy[c, EAST], canopy[c, SOUTH] = up, east, south
-            canopy[c, HEIGHT], canopy[c, INDEX] = tall, i
-    return canopy
+        canopy[c, LEAF_DM] += np.uint32(tall) // np.uint32(100) * (tall >= least)
+        canopy[c, INDEX] ^= (canopy[c, INDEX] ^ i) & wins
+    return cells
 
 
-@njit("UniTuple(i4[::1], 2)(i4[:, ::1], i8, i8)", cache=True, nogil=True)
+@njit(f"UniTuple(i4[::1], 2)({CANOPY}, i8, i8)", cache=True, nogil=True)
 def nearest_above(canopy: Array, columns: int, least: int) -> tuple[Array, Array]:
     """For each cell of `least` height or more, the nearest higher one and the distance to it.
 
-    A cell with none names itself, and a lower cell names -1.
+    A cell with none names itself, and a lower cell names -1. The first steps settle most cells, and
+    are taken for a whole row at once.
     """
     up = np.full(len(canopy), -1, np.int32)
-    apart = np.zeros(len(canopy), np.int32)
+    apart = np.full(len(canopy), 0, np.int32)
     steps = NEAR[:, 0] * columns + NEAR[:, 1]
-    for c in range(len(canopy)):
-        if canopy[c, HEIGHT] < least:
-            continue
-        best, limit = c, GREATEST_MM**2
-        for k in range(len(steps)):
-            if NEAR[k, 2] >= limit:
-                break
-            o = np.uint64(c + steps[k])
-            east, south = canopy[o, EAST] - canopy[c, EAST], canopy[o, SOUTH] - canopy[c, SOUTH]
-            distance = east * east + south * south
-            wins = (canopy[o, Z] > canopy[c, Z]) & (canopy[o, HEIGHT] >= least) & (distance < limit)
-            best, limit = (c + steps[k] if wins else best), (distance if wins else limit)
-        up[c], apart[c] = best, int(np.sqrt(limit))
+    z, xs, ys, height = canopy.T[Z], canopy.T[EAST], canopy.T[SOUTH], canopy.T[HEIGHT]
+    bests, limits = np.empty(columns, np.int32), np.empty(columns, np.int32)
+    for first in range(3 * columns, len(canopy) - 3 * columns, columns):
+        limits[:], bests[:] = GREATEST_MM**2, 0
+        for k in range(FIRST_STEPS):
+            step = np.int32(steps[k])
+            for i in range(columns):
+                c, o = np.uint64(first + i), np.uint64(first + i + step)
+                east, south = np.int32(xs[o] - xs[c]), np.int32(ys[o] - ys[c])
+                distance = np.int32(east * east + south * south)
+                nearer = -np.int32((z[o] > z[c]) & (height[o] >= least) & (distance < limits[i]))
+                bests[i] ^= (bests[i] ^ step) & nearer
+                limits[i] ^= (limits[i] ^ distance) & nearer
+        for i in range(columns):
+            c = np.uint64(first + i)
+            best, limit = np.int64(bests[i]), limits[i] * (height[c] >= least)
+            for k in range(FIRST_STEPS, len(steps)):
+                if NEAR[k, 2] >= limit:
+                    break
+                o = np.uint64(first + i + steps[k])
+                far = (xs[o] - xs[c]) ** 2 + (ys[o] - ys[c]) ** 2
+                wins = (z[o] > z[c]) & (height[o] >= least) & (far < limit)
+                best, limit = (steps[k] if wins else best), (far if wins else limit)
+            up[c], apart[c] = (first + i + best if height[c] >= least else -1), int(np.sqrt(limit))
     return up, apart
 
 
@@ -106,7 +130,7 @@ def _squashed(rise: int) -> float:
     return rise / (abs(rise) + HALF_MM)
 
 
-@njit("i4[::1](i4[:, ::1], i4[::1], i8[::1])", cache=True, nogil=True)
+@njit(f"i4[::1]({CANOPY}, i4[::1], i8[::1])", cache=True, nogil=True)
 def basins(canopy: Array, up: Array, peaks: Ints) -> Array:
     """The number of the peak that each cell climbs to, or -1."""
     own = np.full(len(up), -1, np.int32)
@@ -125,7 +149,7 @@ def basins(canopy: Array, up: Array, peaks: Ints) -> Array:
     return basin
 
 
-@njit("f8[:, ::1](i4[:, ::1], i8, i4[::1], i8[::1])", cache=True, nogil=True)
+@njit(f"f8[:, ::1]({CANOPY}, i8, i4[::1], i8[::1])", cache=True, nogil=True)
 def basin_sums(canopy: Array, columns: int, basin: Array, peaks: Ints) -> Floats:
     """Of each peak's cells: their number, points, leaves and leaves' heights; their steps east and
     south of it, distance squared, depth and depth squared; and the highest pass to a higher peak."""
@@ -154,7 +178,7 @@ def basin_sums(canopy: Array, columns: int, basin: Array, peaks: Ints) -> Floats
     return sums
 
 
-@njit("i8[:, :, ::1](i4[:, ::1], i8, i8, i8, i8)", cache=True, nogil=True)
+@njit(f"i8[:, :, ::1]({CANOPY}, i8, i8, i8, i8)", cache=True, nogil=True)
 def block_sums(canopy: Array, columns: int, least: int, first_row: int, first_column: int) -> Ints:
     """Of each block: whether it has points; its cells with points, its points, leaves and leaves'
     heights; and the sums of the powers 0 to 3 of its canopy's heights in dm."""

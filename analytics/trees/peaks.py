@@ -46,19 +46,30 @@ class Peaks:
         return Peaks(self.points.take(which), self.isolation_m[which], features)
 
 
-def canopy_of(cloud: Cloud, least: int, margin_m: float) -> tuple[Grid, Array]:
-    grid = grid_over(cloud, CELL_M, margin_m)
-    axes = (np.require(v, "f8", ["C", "W"]) for v in (cloud.x, cloud.y, cloud.z, cloud.height))
-    corner = grid.first_column * kernels.CELL_MM, grid.first_row * kernels.CELL_MM
-    return grid, kernels.highest(*axes, least, *corner, grid.columns, grid.rows)
+@dataclass(frozen=True)
+class CanopyCells:
+    """The highest point of each cell by elevation, in the columns that peak_kernels names."""
+
+    cloud: Cloud
+    grid: Grid
+    values: Array
+    cell_of_point: Array
+    least_mm: int
+
+    @classmethod
+    def of(cls, cloud: Cloud, least_m: float) -> CanopyCells:
+        """Points from `least_m` above the ground count as leaves. The cloud must not be empty."""
+        grid, least = grid_over(cloud, CELL_M, GREATEST_M + CELL_M), round(least_m * 1000)
+        axes = (np.require(v, "f8", ["C", "W"]) for v in (cloud.x, cloud.y, cloud.z, cloud.height))
+        corner = grid.first_column * kernels.CELL_MM, grid.first_row * kernels.CELL_MM
+        values = np.zeros((grid.size, 8), np.int32, "F")
+        cells = kernels.fill_highest(values, *axes, least, *corner, grid.columns)
+        return cls(cloud, grid, values, cells, least)
 
 
-def find_peaks(cloud: Cloud, least_m: float) -> Peaks | None:
-    """Those of the canopy that is `least_m` or more above the ground, if there is any."""
-    if not len(cloud):
-        return None
-    least = round(least_m * 1000)
-    grid, canopy = canopy_of(cloud, least, GREATEST_M + CELL_M)
+def find_peaks(of: CanopyCells) -> Peaks | None:
+    """Those among its leaves, if there are any."""
+    cloud, grid, canopy, least = of.cloud, of.grid, of.values, of.least_mm
     up, apart = kernels.nearest_above(canopy, grid.columns, least)
     cells = np.flatnonzero(apart > kernels.LEAST_MM)
     if not len(cells):
@@ -120,7 +131,7 @@ def _own(canopy: Array, grid: Grid, cells: Ints, up: Array, isolation_m: Floats)
     }
     toward = kernels.sector_of(above[SOUTH] - top[SOUTH], above[EAST] - top[EAST])
     z = np.where(canopy[:, kernels.POINTS] > 0, canopy[:, Z], np.int32(kernels.NOTHING))
-    rings = kernels.rings(z, np.ascontiguousarray(canopy[:, HEIGHT]), grid.columns, cells, toward)
+    rings = kernels.rings(z, canopy[:, HEIGHT], grid.columns, cells, toward)
     for ring in range(len(kernels.RINGS_MM)):
         for at, name in enumerate(kernels.RING_MEASURES):
             features[f"ring{ring}_{name}"] = rings[:, ring, at]

@@ -80,7 +80,9 @@ class CrownPoints:
     @cached_property
     def hull_m2(self) -> Floats:
         """The convex hull seen from above; NaN where it has no area."""
-        return Outlines.hulls(self.x, self.y, self.heights.group, len(self)).area_m2
+        return Outlines.around(
+            millimetres(self.x), millimetres(self.y), self.heights.starts
+        ).area_m2
 
     @cached_property
     def shaded_m2(self) -> Ints:

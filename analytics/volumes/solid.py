@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from silvadb.analytics.arrays import Floats, Ints, millimetres
-from silvadb.analytics.trees.outlines import grouped
+from silvadb.analytics.arrays import Array, Floats, Ints
+from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.trees.tops import grid_over
 from silvadb.analytics.volumes.crown_points import CrownPoints
 from silvadb.analytics.volumes.method import Pause, VolumeMethod
@@ -58,22 +58,24 @@ class CrownSolid(VolumeMethod):
         heights, cloud = crowns.heights, crowns.cloud
         if not len(crowns.x):
             return np.zeros(len(crowns)), np.zeros((len(crowns), len(COEFFICIENTS)))
-        x, y = millimetres(crowns.x), millimetres(crowns.y)
-        # Equally high points are put in an order too, so that every tile adds them up alike.
-        level = np.cumsum(np.diff((heights.group << 32) + heights.values, prepend=0) != 0)
-        order = np.argsort((level << 32) + (x % 2**16 << 16) + y % 2**16, kind="stable")
-        points = np.column_stack([x[order], y[order], heights.values])
-        volume_m3, inner, *disc = _solids(points, heights.starts).T
+        volume_m3, inner, *disc = _solids(crowns.x, crowns.y, heights.values, heights.starts).T
         few = FEWEST / np.maximum(heights.count, FEWEST)
         pause()
-        grid = grid_over(cloud, BIN_M)
-        near, starts = grouped(grid.cell_of(cloud.x, cloud.y), grid.size)
-        around = np.column_stack([millimetres(a[near]) for a in (cloud.x, cloud.y, cloud.height)])
-        corner = grid.first_column, grid.first_row, grid.columns
-        crowded, below = _surroundings(np.column_stack(disc), around, starts, corner).T
+        discs = np.column_stack(disc)
+        crowded, below = _around(discs, cloud).T
         return volume_m3, np.column_stack(
             [np.ones(len(crowns)), few, inner, crowded, crowded * below]
         )
+
+
+def _around(discs: Floats, cloud: Cloud) -> Floats:
+    x, y, radius, _ = discs[discs[:, 2] > 0].T / 1000
+    if not len(x):
+        return np.zeros((len(discs), 2))
+    grid = grid_over(Cloud.of(x=x, y=y), BIN_M, radius.max() + WIDEST_RING_M + BIN_M)
+    corner = grid.first_column * grid.cell_mm, grid.first_row * grid.cell_mm
+    axes = (np.require(v, "f8", ["C", "W"]) for v in (cloud.x, cloud.y, cloud.height))
+    return _surroundings(discs, *_binned(*axes, *corner, *grid.shape), *corner, grid.columns)
 
 
 @njit("f8[::1](f8[::1], f8[::1], f8[::1])", cache=True, nogil=True)
@@ -140,21 +142,43 @@ def _above_base(x: Floats, y: Floats, height: Floats, weights: Floats) -> int:
     return best + 1
 
 
-@njit("f8[:, ::1](i8[:, ::1], i8[::1])", cache=True, nogil=True)
-def _solids(points: Ints, starts: Ints) -> Floats:
+@njit("void(i8[::1], i8[::1], i8[::1])", cache=True, nogil=True)
+def _order_ties(x: Ints, y: Ints, height: Ints) -> None:
+    """Equally high points go in order of place, so that every tile adds them up alike: Shell's sort."""
+    first = 0
+    for end in range(1, len(x) + 1):
+        if end < len(x) and height[end] == height[first]:
+            continue
+        gap = end - first
+        while gap > 1:
+            gap = max(gap * 5 // 11, 1)
+            for i in range(first + gap, end):
+                j = i
+                while j >= first + gap and (x[j - gap], y[j - gap]) > (x[j], y[j]):
+                    x[j], y[j], x[j - gap], y[j - gap] = x[j - gap], y[j - gap], x[j], y[j]
+                    j -= gap
+        first = end
+
+
+@njit("f8[:, ::1](f8[::1], f8[::1], i8[::1], i8[::1])", cache=True, nogil=True)
+def _solids(x_m: Floats, y_m: Floats, heights: Ints, starts: Ints) -> Floats:
     """For each crown: volume, share of inner points, and centre, radius and base in millimetres."""
     found = np.full((len(starts) - 1, 6), 0.0)
     held = np.full(COLUMNS**2, 0, np.int64)
     for crown in range(len(found)):
-        top, count = starts[crown + 1] - 1, starts[crown + 1] - starts[crown]
+        first, count = starts[crown], starts[crown + 1] - starts[crown]
         if count < 3:
             continue
+        x_mm, y_mm, top = np.empty(count, np.int64), np.empty(count, np.int64), count - 1
+        for i in range(count):
+            x_mm[i], y_mm[i] = np.rint(x_m[first + i] * 1000), np.rint(y_m[first + i] * 1000)
+        _order_ties(x_mm, y_mm, heights[first : first + count])
         x, y, height, weights = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
         column, columns = np.empty(count, np.int64), 0
         for i in range(count):
-            east, north = points[top - i, 0], points[top - i, 1]
-            x[i], y[i] = (east - points[top, 0]) / 1000, (north - points[top, 1]) / 1000
-            height[i] = points[top - i, 2] / 1000
+            east, north = x_mm[top - i], y_mm[top - i]
+            x[i], y[i] = (east - x_mm[top]) / 1000, (north - y_mm[top]) / 1000
+            height[i] = heights[first + top - i] / 1000
             column[i] = east // COLUMN_MM % COLUMNS * COLUMNS + north // COLUMN_MM % COLUMNS
             columns += held[column[i]] == 0
             held[column[i]] += 1
@@ -178,38 +202,68 @@ def _solids(points: Ints, starts: Ints) -> Floats:
             out = (y2 * dx**2 - 2 * both * dx * dy + x2 * dy**2) / spread / 4
             if i >= FEWEST and out * widest < above[i] / 4:
                 found[crown, 1] += 1 / max(count - FEWEST, FEWEST)
-        found[crown, 2] = points[top, 0] + round(1000 * centre_x)
-        found[crown, 3] = points[top, 1] + round(1000 * centre_y)
+        found[crown, 2] = x_mm[top] + round(1000 * centre_x)
+        found[crown, 3] = y_mm[top] + round(1000 * centre_y)
         found[crown, 4] = 1000 * max((widest / np.pi) ** 0.5, 0.3)
-        found[crown, 5] = points[top - count + 1, 2]
+        found[crown, 5] = heights[first + top - count + 1]
     return found
 
 
-@njit("f8[:, ::1](f8[:, ::1], i8[:, ::1], i8[::1], UniTuple(i8, 3))", cache=True, nogil=True)
+@njit(f"Tuple((i4[:, ::1], i8[::1]))({'f8[::1], ' * 3}i8, i8, i8, i8)", cache=True, nogil=True)
+def _binned(
+    x: Floats, y: Floats, height: Floats, west: int, north: int, rows: int, columns: int
+) -> tuple[Array, Ints]:
+    """The points on a grid, bin by bin, and where each bin starts. The three rows are millimetres
+    east and south of the grid's corner, and heights."""
+    bins, outside = np.empty(len(x), np.int32), rows * columns
+    for i in range(len(x)):
+        column = np.floor((np.rint(x[i] * 1000) - west + 0.5) * (0.001 / BIN_M))
+        row = np.floor((np.rint(-y[i] * 1000) - north + 0.5) * (0.001 / BIN_M))
+        is_inside = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
+        bins[i] = np.int32(row * columns + column if is_inside else outside)
+    starts = np.full(outside + 2, 0, np.int64)
+    for i in range(len(x)):
+        if bins[i] < outside:
+            starts[bins[i] + 2] += 1
+    for b in range(outside):
+        starts[b + 2] += starts[b + 1]
+    points = np.empty((3, starts[-1]), np.int32)
+    for i in range(len(x)):
+        if bins[i] < outside:
+            at = np.uint64(starts[bins[i] + 1])
+            starts[bins[i] + 1] += 1
+            points[0, at], points[1, at] = (
+                np.rint(x[i] * 1000) - west,
+                -np.rint(y[i] * 1000) - north,
+            )
+            points[2, at] = np.rint(height[i] * 1000)
+    return points, starts[:-1]
+
+
+@njit("f8[:, ::1](f8[:, ::1], i4[:, ::1], i8[::1], i8, i8, i8)", cache=True, nogil=True)
 def _surroundings(
-    discs: Floats, points: Ints, starts: Ints, corner: tuple[int, int, int]
+    discs: Floats, points: Array, starts: Ints, west: int, north: int, columns: int
 ) -> Floats:
     """For each crown: the density of points over its base in the ring around it, as a share of that
     inside; and the share of the points in both that lie under its base."""
-    found = np.full((len(discs), 2), 0.0)
-    first_column, first_row, columns = corner
-    rows, side = (len(starts) - 1) // columns, 1000 * BIN_M
+    found, side = np.full((len(discs), 2), 0.0), 1000 * BIN_M
     for crown in range(len(discs)):
-        x, y, radius, base = discs[crown, 0], discs[crown, 1], discs[crown, 2], discs[crown, 3]
+        x, y = discs[crown, 0] - west, -discs[crown, 1] - north
+        radius, base = discs[crown, 2], discs[crown, 3]
         if radius == 0:
             continue
         reach = radius + min(RING_SHARE * radius, 1000 * WIDEST_RING_M)
-        west = max(int((x - reach) // side) - first_column, 0)
-        east = min(int((x + reach) // side) - first_column + 1, columns)
-        north = max(int((-y - reach) // side) - first_row, 0)
-        inside = ring = under = 0
-        for row in range(north, min(int((reach - y) // side) - first_row + 1, rows)):
-            for i in range(starts[row * columns + west], starts[row * columns + east]):
-                out = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2
-                if out <= reach**2:
-                    under += points[i, 2] < base
-                    inside += points[i, 2] >= base and out <= radius**2
-                    ring += points[i, 2] >= base and out > radius**2
+        left, right = int((x - reach) // side), int((x + reach) // side) + 1
+        inside = over = near = 0
+        for row in range(int((y - reach) // side), int((y + reach) // side) + 1):
+            first = starts[row * columns + left]
+            for step in range(starts[row * columns + right] - first):
+                i = np.uint64(first + step)
+                out = (points[0, i] - x) ** 2 + (points[1, i] - y) ** 2
+                near += out <= reach**2
+                over += (out <= reach**2) & (points[2, i] >= base)
+                inside += (out <= radius**2) & (points[2, i] >= base)
+        ring, under = over - inside, near - over
         found[crown, 0] = min(ring / ((reach / radius) ** 2 - 1) / max(inside, 1), 1)
         found[crown, 1] = under / max(under + inside + ring, 1)
     return found

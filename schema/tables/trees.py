@@ -33,6 +33,8 @@ detected_trees = Table(
     Column("stem_dbh_cm", Double, comment="Its DBH, if measured from the stem's points."),
     Column("stem_dbh_rmse_cm", Double, comment="The scatter of those points about the circle."),
     Column("stem_dbh_quality", Double, comment="How well they fix that DBH, from 0 to 1."),
+    Column("solid_m3", Double, comment="Its default green volume, if measured as it was found."),
+    Column("solid_points_m2", Double, comment="The density of the points of that volume."),
     Index("detected_trees_id", "id"),
     Index("detected_trees_stand", "stand_id", "run_id"),
     Index("detected_trees_geom", "geom", postgresql_using="gist"),

@@ -127,7 +127,9 @@ class Stocktaking:
         }
         if self.recipe.has("trees"):
             call = "CALL silva.build_trees($1::text, $2::text::jsonb, campaign => $3::text)"
-            self._stage(self._ask(call, self._detector(), self.recipe.campaign), "trees")
+            trees = self._ask(call, self._detector(), self.recipe.campaign)
+            self._stage(trees, "trees")
+            job.hint(trees, solids=self.recipe.has("green_volumes"))
         for fit in list(fits.values())[:1]:
             self._stage(plot_metrics_for(fit), "plot metrics", is_essential=False)
         has_checks = bool(fits) and self.recipe.has("plot_checks")

@@ -16,7 +16,7 @@ from silvadb.schema.surveys import Survey
 from silvadb.sql.runs import engine
 from silvadb.sql.runs.engine import Draft
 from silvadb.sql.runs.products import find_product
-from silvadb.sql.runs.runs import Result, Run, current_run
+from silvadb.sql.runs.runs import PLANNED, Result, Run, current_run
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,11 @@ class Job:
             self._drafts[result.subject] = step, draft
             self.staged[result.subject] = replace(draft.when_published, stale=False)
             self._unworked.append(result.subject)
+
+    def hint(self, result: Result, **facts: object) -> None:
+        """For the tiles of a result that was just staged, if it was. A hint changes no value shown."""
+        if result.subject in self._unworked:
+            self._drafts[result.subject][1].run.note(self.db, **{PLANNED: facts})
 
     def work(self) -> Rounds:
         """Pauses once. Whatever tiles are then still pending, it computes itself."""

@@ -14,21 +14,22 @@ Read the result from silva.trees or silva_bi.trees.';
 CREATE OR REPLACE PROCEDURE silva._store_trees(
     of_run bigint, srid integer, stands text[], ids bigint[], xs float8[], ys float8[], heights float8[],
     apexes float8[], crowns bytea[], areas float8[], diameters float8[], bases float8[], counts integer[],
-    probabilities float8[], layers text[], dbhs float8[], dbh_errors float8[], dbh_qualities float8[]
+    probabilities float8[], layers text[], dbhs float8[], dbh_errors float8[], dbh_qualities float8[],
+    solids float8[], densities float8[]
 ) LANGUAGE plpgsql AS $$ BEGIN
     INSERT INTO silva.detected_trees (
         run_id, stand_id, tree_id, geom, lon, lat, height_m, apex_z_m,
         crown, crown_area_m2, crown_diameter_m, crown_base_m, points,
-        probability, layer, stem_dbh_cm, stem_dbh_rmse_cm, stem_dbh_quality)
+        probability, layer, stem_dbh_cm, stem_dbh_rmse_cm, stem_dbh_quality, solid_m3, solid_points_m2)
     SELECT of_run, stand_id, tree_id, top, ST_X(place), ST_Y(place), height_m, apex_z_m,
            ST_GeomFromEWKB(crown), area_m2, diameter_m, base_m, points,
-           probability, layer, stem_dbh_cm, stem_dbh_rmse_cm, stem_dbh_quality
+           probability, layer, stem_dbh_cm, stem_dbh_rmse_cm, stem_dbh_quality, solid_m3, density
     FROM (
         SELECT given.*, top, silva._wgs84(top) AS place
         FROM unnest(stands, ids, xs, ys, heights, apexes, crowns, areas, diameters, bases, counts,
-                    probabilities, layers, dbhs, dbh_errors, dbh_qualities)
+                    probabilities, layers, dbhs, dbh_errors, dbh_qualities, solids, densities)
             given (stand_id, tree_id, x, y, height_m, apex_z_m, crown, area_m2, diameter_m, base_m, points,
-                   probability, layer, stem_dbh_cm, stem_dbh_rmse_cm, stem_dbh_quality),
+                   probability, layer, stem_dbh_cm, stem_dbh_rmse_cm, stem_dbh_quality, solid_m3, density),
             LATERAL (SELECT ST_SetSRID(ST_Point(x, y), srid) AS top) point
         OFFSET 0) placed;
 END $$;

@@ -8,12 +8,16 @@ from silvadb.analytics.grid import Box
 from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
 from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE, VolumeMethod
+from silvadb.analytics.volumes.solid import CrownSolid
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
-from silvadb.sql.runs.runs import Renewal, Run
+from silvadb.sql.runs.runs import PLANNED, Renewal, Run
 from silvadb.sql.studies.joined import require_unmerged
-from silvadb.sql.trees.per_tree import FromTreePoints
+from silvadb.sql.trees.per_tree import FromTreePoints, stored_trees
 from silvadb.sql.volumes.of_area import too_sparse
+
+COPY = """SELECT silva._copy_solids($1::bigint, $2::bigint,
+    ST_MakeEnvelope($3::float8, $4::float8, $5::float8, $6::float8, $7::int), $8::float8)"""
 
 
 class GreenVolumes(FromTreePoints):
@@ -24,10 +28,13 @@ class GreenVolumes(FromTreePoints):
         methods_of(run)
         renewal = super().plan(db, run)
         run.note_places(db, run.summary["stands"], "stand")
+        run.note(db, **{PLANNED: stored_trees(db, run.survey, run.label).as_input()})
         return renewal
 
     def work(self, db: Database, run: Run, tile: Box) -> None:
         methods = methods_of(run)
+        if methods == [CrownSolid()] and _copied(db, run, tile):
+            return
         cloud, segments = self.trees_of(db, run, tile)
         crowns = CrownPoints.of(cloud, segments.labels, len(segments.tops))
         volumes = [method.volumes_m3(crowns, db.check_interrupts).round(3) for method in methods]
@@ -57,6 +64,15 @@ class GreenVolumes(FromTreePoints):
             if share > TOLERATED_SPARSE_SHARE:
                 what = f"{share:.0%} of the crowns are too sparse. The median has {median:.0f} points/m2"
                 run.warn(db, too_sparse(method, what))
+
+
+def _copied(db: Database, run: Run, tile: Box) -> bool:
+    """Whether the stored trees had the tile's volumes. Trees that are being renewed are in a draft."""
+    trees = run.planned
+    if trees["draft"] and list(tile.bounds) not in map(list, trees["tiles"]):
+        return False
+    source, least_m2 = trees["draft"] or trees["run"], CrownSolid().needs_points_m2
+    return db.value(COPY, run.run_id, source, *tile.bounds, run.survey.srid, least_m2)
 
 
 def methods_of(run: Run) -> list[VolumeMethod]:

@@ -21,6 +21,29 @@ END $$;
 COMMENT ON PROCEDURE silva.build_tree_metrics IS
 'Stores the metrics of the points of each stored tree with this label. Read them from silva.tree_metrics.';
 
+CREATE OR REPLACE FUNCTION silva._copy_solids(of_run bigint, trees_run bigint, tile geometry, least_m2 float8)
+RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    was_whole boolean;
+BEGIN
+    WITH trees AS (
+        SELECT tree_id, solid_m3, solid_points_m2 FROM silva._trees_in(trees_run, tile)
+        WHERE ST_X(geom) >= ST_XMin(tile) AND ST_X(geom) < ST_XMax(tile)
+          AND ST_Y(geom) > ST_YMin(tile) AND ST_Y(geom) <= ST_YMax(tile)
+    ), checked AS (
+        SELECT EXISTS (SELECT FROM silva.runs WHERE run_id = trees_run AND version = silva.version())
+               AND NOT EXISTS (SELECT FROM trees WHERE solid_m3 IS NULL) AS is_whole
+    ), copied AS (
+        INSERT INTO silva.crown_volumes (run_id, tree_id, green_volume_m3, crown_solid_m3, points_m2, too_sparse)
+        SELECT of_run, tree_id, solid_m3, solid_m3, round(solid_points_m2 * 10) / 10,
+               (solid_points_m2 < least_m2) IS true
+        FROM trees, checked WHERE is_whole)
+    SELECT is_whole INTO was_whole FROM checked;
+    RETURN was_whole;
+END $$;
+COMMENT ON FUNCTION silva._copy_solids IS
+'Stores the volumes that were measured as the trees of a tile were found. False, and none, if any is missing.';
+
 -- Volumes are stored to a litre, and whole litres add up alike in any order.
 CREATE OR REPLACE PROCEDURE silva._total_green_volumes(of_run bigint) LANGUAGE plpgsql AS $$
 DECLARE

@@ -136,6 +136,24 @@ def test_tiles_change_nothing_and_stands_sum_their_trees(db):
         assert stand["green_volume_m3_ha"] == pytest.approx(sum(own) / 0.0288, rel=0.001)
 
 
+def test_an_inventory_measures_the_volumes_as_it_finds_the_trees_and_they_are_the_same(db):
+    query = """SELECT tree_id, green_volume_m3, crown_solid_m3, points_m2, too_sparse
+               FROM silva.tree_volumes WHERE survey = 'street' ORDER BY tree_id"""
+    db.rows("CALL silva.build_trees('street'); CALL silva.build_green_volumes('street')")
+    apart = db.rows(query)
+    db.rows("CALL silva.build_trees('street', silva.watershed())")
+    db.rows(
+        "CALL silva.inventory('street', skip => '{chm,cover,cell_metrics,tree_estimates,stands}')"
+    )
+    assert db.value("SELECT count(solid_m3) FROM silva.detected_trees") == len(apart) == 6
+    assert db.rows(query) == apart
+    db.rows("CALL silva.build_green_volumes('street', tile_m => 28)")
+    assert db.rows(query) == apart
+    db.rows("CALL silva.build_green_volumes('street', silva.crown_solid(min_height_m => 7))")
+    assert db.rows(query)[0]["green_volume_m3"] < apart[0]["green_volume_m3"]
+    db.rows("CALL silva.drop_result('street', 'inventory')")
+
+
 def test_new_trees_never_show_the_volumes_of_the_old(db):
     query = "SELECT count(green_volume_m3) FROM silva_bi.trees WHERE survey = 'street'"
     db.rows("CALL silva.build_green_volumes('street')")

@@ -15,9 +15,9 @@ from silvadb.analytics.trees.watershed import Watershed
 from support.forests import EAST, NORTH, cones, normalised_file, surface
 
 
-@given(st.integers(0, 10_000))
-def test_hulls_equal_those_of_geos(seed):
-    x, y, labels = np.random.default_rng(seed).integers(-1, 5, (3, 25))
+@given(st.integers(0, 10_000), st.sampled_from([25, 300]), st.sampled_from([0, 1, 5, 40]))
+def test_hulls_equal_those_of_geos(seed, points, side):
+    x, y, labels = np.random.default_rng(seed).integers(-1, [side, 9, 5], (points, 3)).T
     hulls = shapely.from_wkb(Outlines.hulls(x * 1.0, y * 1.0, labels, 6).ewkb(0))
     for label, hull in enumerate(hulls):
         expected = shapely.MultiPoint(np.c_[x, y][labels == label]).convex_hull

@@ -25,7 +25,7 @@ import psutil
 import psycopg
 from database_size import remeasure
 from own_server import own_cluster
-from table_rows import SERIALS, table_rows
+from table_rows import SERIALS, difference, table_rows
 
 import silvadb.etl.points.load_file  # noqa: F401  Each forked client then starts at once.
 from silvadb.analytics.simulation.scanner import Flight, scan
@@ -186,8 +186,7 @@ def disturb(calm: Trial, ways: Iterable[tuple[bool, str]], rng: random.Random) -
             f"{victim} at {moment:.1f} s of {seconds:.1f}: exit {client.exitcode}, {partial} partial"
         )
         for table in differ:
-            say(f"  {table} lacks {list(expected[table] - found[table])[:1]}"[:2000])
-            say(f"  {table} has {list(found[table] - expected[table])[:1]}"[:2000])
+            say(f"  {table} {difference(expected[table], found[table])}")
         # The moments must reach the command's end, also on a machine that gets slower.
         seconds *= 1.05
         tally.update(kills=1, finished_unaided=int(client.exitcode == 0))

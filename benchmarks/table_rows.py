@@ -7,7 +7,8 @@ from typing import Any
 from silvadb.schema.wire import WireDatabase
 
 LOGS = ["history", "job_log", "revisions", "survey_changes"]
-SERIALS = ["id", "patch_id", "survey_id", "campaign_id", "revision"]
+# A sequence skips numbers after a crash.
+SERIALS = ["id", "rid", "patch_id", "survey_id", "campaign_id", "revision"]
 SERIALS += ["started_at", "finished_at", "recorded_at", "fitted_at"]
 # Made of revisions. `current_runs.stale` is what they decide.
 OF_REVISIONS = {"runs": ["inputs", "basis"], "imports": ["digest", "survey"]}
@@ -22,7 +23,7 @@ def table_rows(db: WireDatabase) -> dict[str, Counter[str]]:
     """By table. A run and a file go by their names."""
     paths = {row["file_id"]: row["path"] for row in db.rows("TABLE silva.files")}
     runs = {row["run_id"]: row["name"] for row in db.rows(RUNS)}
-    tables = {"current_runs": Counter(map(str, db.rows(STALE)))}
+    tables = {"current_runs": Counter(map(json.dumps, db.rows(STALE)))}
     for name in (row["name"] for row in db.rows(TABLES, LOGS)):
         rows = db.rows(ROWS.format(name), SERIALS + OF_REVISIONS.get(name, []))
         tables[name] = Counter(_text(row["cells"], paths, runs) for row in rows)
@@ -42,3 +43,16 @@ def _text(cells: dict[str, Any], paths: dict[int, str], runs: dict[int, str]) ->
         cells["file_id"], cells["other"] = sorted([one, other])
         cells["amount"] = (cells["amount"] if one < other else -cells["amount"]) + 0.0
     return json.dumps(cells, sort_keys=True)
+
+
+def difference(expected: Counter[str], found: Counter[str]) -> str:
+    """How many rows differ, and the values that only one side has in each column."""
+    lacking, extra = ([*map(json.loads, rows)] for rows in (expected - found, found - expected))
+    lines = [f"lacks {len(lacking)} rows and has {len(extra)} others"]
+    for column in [*lacking, *extra][0]:
+        one, other = ({json.dumps(row[column]) for row in rows} for rows in (lacking, extra))
+        if one != other:
+            lines.append(
+                f"{column}: {min(one - other, default='')[:200]} against {min(other - one, default='')[:200]}"
+            )
+    return "\n    ".join(lines)

@@ -18,3 +18,18 @@ def cells_of(
         inside = 0 <= column < columns and 0 <= row < rows
         cells[i] = int(row) * columns + int(column) if inside else -1
     return cells
+
+
+@njit("UniTuple(i8[::1], 2)(i8[::1], i8[::1], i8[::1])", cache=True, nogil=True)
+def listed_under(cells: Ints, listed: Ints, starts: Ints) -> tuple[Ints, Ints]:
+    """Pairs of a point and each entry of its cell's list. The lists follow one another."""
+    pairs = 0
+    for cell in cells:
+        pairs += starts[cell + 1] - starts[max(cell, 0)]
+    points, entries = np.empty(pairs, np.int64), np.empty(pairs, np.int64)
+    pair = 0
+    for point, cell in enumerate(cells):
+        for at in range(starts[max(cell, 0)], starts[cell + 1]):
+            points[pair], entries[pair] = point, listed[at]
+            pair += 1
+    return points, entries

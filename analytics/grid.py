@@ -120,6 +120,14 @@ class Grid:
         x, y = self.centres()
         return np.tile(x, self.rows), np.repeat(y, self.columns)
 
+    def cells_in(self, box: Box) -> Ints:
+        """The indices of the cells that hold what the box owns, in ascending order."""
+        inner = Grid.covering(box, self.cell_m)
+        top, left = inner.first_row - self.first_row, inner.first_column - self.first_column
+        rows = np.arange(max(top, 0), min(top + inner.rows, self.rows))
+        columns = np.arange(max(left, 0), min(left + inner.columns, self.columns))
+        return (rows[:, None] * self.columns + columns).ravel()
+
     def cell_of(self, x: Floats, y: Floats) -> Ints:
         """Each point's index in the flattened grid, or -1 outside it."""
         from silvadb.analytics.cells import cells_of

@@ -52,7 +52,6 @@ def difference(expected: Counter[str], found: Counter[str]) -> str:
     for column in [*lacking, *extra][0]:
         one, other = ({json.dumps(row[column]) for row in rows} for rows in (lacking, extra))
         if one != other:
-            lines.append(
-                f"{column}: {min(one - other, default='')[:200]} against {min(other - one, default='')[:200]}"
-            )
+            samples = (min(own, default="")[:200] for own in (one - other, other - one))
+            lines.append(f"{column}: {' against '.join(samples)}")
     return "\n    ".join(lines)

@@ -20,7 +20,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from silvadb.analytics.area import Area
 from silvadb.analytics.arrays import Array, Ints, Mask, millimetres
 from silvadb.analytics.cloud import Cloud
-from silvadb.analytics.estimates.windows import ENOUGH, windows
+from silvadb.analytics.estimates.windows import ENOUGH, windows_of
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.analytics.metrics.regions import Pixels
@@ -124,13 +124,12 @@ def border_of(stands: Sequence[Area], grid: Grid, crowns: Crowns) -> Border:
     found: list[tuple[int, int, Ints]] = []
     for number, (stand, share) in enumerate(zip(stands, shares, strict=True)):
         due = np.flatnonzero((share > 0) & (is_crossed | (share < WHOLE * coverage)))
-        for cells in np.split(due, np.arange(WINDOWS_AT_ONCE, len(due), WINDOWS_AT_ONCE)):
-            boxes = windows(stand, grid.cell_mm, column[cells], row[cells])[0]
-            for cell, box in zip(cells, boxes, strict=True):
-                near = crowns.pixels(box)
-                window = np.sort(seen[near[(owner[near] == number) & (seen[near] >= 0)]])
-                if len(window) >= min(SLIVER_M2, grid.cell_m**2 / 4):
-                    found.append((number, cell, window))
+        boxes = windows_of(stand, grid.cell_mm, column[due], row[due], share[due])[0]
+        for cell, box in zip(due, boxes, strict=True):
+            near = crowns.pixels(box)
+            window = np.sort(seen[near[(owner[near] == number) & (seen[near] >= 0)]])
+            if len(window) >= min(SLIVER_M2, grid.cell_m**2 / 4):
+                found.append((number, cell, window))
     cells = np.array([one[1] for one in found], np.int64)
     return Border(
         stand=np.array([one[0] for one in found], np.int64),

@@ -16,11 +16,26 @@ from silvadb.analytics.metrics.coverage import covered_shares
 # A window grows by an eighth of a cell on every side, up to one whole cell.
 STEPS = 8
 ENOUGH = 0.9
+WINDOWS_AT_ONCE = 128
 
 
 def cell_for(plot_area_m2: float) -> float:
     """The side in metres of a cell of this area, as a whole number of steps of whole millimetres."""
     return max(round(math.sqrt(plot_area_m2) * 1000 / STEPS), 1) * STEPS / 1000
+
+
+def windows_of(
+    surveyed: Area, cell_mm: int, column: Ints, row: Ints, coverage: Floats
+) -> tuple[list[Box], Floats]:
+    """As `windows`, for any number of cells. One with enough coverage is its own window."""
+    boxes = [Grid(cell_mm, *at, 1, 1).box for at in zip(column.tolist(), row.tolist(), strict=True)]
+    held, edge = coverage.copy(), np.flatnonzero(coverage < ENOUGH)
+    for first in range(0, len(edge), WINDOWS_AT_ONCE):
+        cells = edge[first : first + WINDOWS_AT_ONCE]
+        grown, held[cells] = windows(surveyed, cell_mm, column[cells], row[cells])
+        for cell, box in zip(cells, grown, strict=True):
+            boxes[cell] = box
+    return boxes, held
 
 
 def windows(surveyed: Area, cell_mm: int, column: Ints, row: Ints) -> tuple[list[Box], Floats]:

@@ -29,6 +29,18 @@ def run_starts(*keys: Array) -> Ints:
     return np.flatnonzero(changes)
 
 
+def stable_order(keys: Ints) -> Ints:
+    """Of keys from 0. Sorting numbers that carry the index is several times quicker than argsort."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits >= 64:
+        return np.argsort(keys, kind="stable")
+    order = keys << bits
+    order |= np.arange(len(keys))
+    order.sort()
+    order &= (1 << bits) - 1
+    return order
+
+
 @dataclass(frozen=True)
 class Distribution:
     """Whole numbers, ascending within ascending groups. Statistics are NaN for an empty group.

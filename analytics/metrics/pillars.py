@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from silvadb.analytics.arrays import Floats, Ints, millimetres
-from silvadb.analytics.metrics.distribution import Distribution, run_starts
+from silvadb.analytics.metrics.distribution import Distribution, run_starts, stable_order
 from silvadb.analytics.metrics.points import Points
 
 
@@ -28,14 +28,14 @@ class Pillars:
     def of(cls, points: Points, size_m: float) -> Pillars:
         size = round(size_m * 1000)
         row, column = -millimetres(points["y"]) // size, millimetres(points["x"]) // size
+        keys = _packed(points.group, row, column)
         # A stable sort keeps each pillar's points in order of height.
-        order = np.argsort(_packed(points.group, row, column), kind="stable")
-        region, row, column = points.group[order], row[order], column[order]
-        starts = run_starts(region, row, column)
+        order = stable_order(keys)
+        starts = run_starts(keys.take(order))
         pillar = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-        heights = Distribution(pillar, points.height_mm[order], len(starts), 1000)
-        inner = Points(points.cloud, points.index[order], heights)
-        return cls(inner, region[starts], row[starts], column[starts], size)
+        heights = Distribution(pillar, points.height_mm.take(order), len(starts), 1000)
+        inner, first = Points(points.cloud, points.index.take(order), heights), order[starts]
+        return cls(inner, points.group[first], row[first], column[first], size)
 
     @property
     def centres(self) -> tuple[Floats, Floats]:

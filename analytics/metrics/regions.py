@@ -96,11 +96,9 @@ class Pixels:
         return np.array([len(cells) for cells in self.cells]) * self.grid.cell_m**2
 
     def members(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:
-        regions, starts = self._by_cell
-        cell = self.grid.cell_of(x, y)
-        count = np.where(cell >= 0, starts[cell + 1] - starts[cell], 0)
-        index = np.repeat(np.arange(len(x)), count)
-        return index, regions[np.arange(len(index)) + (starts[cell + 1] - np.cumsum(count))[index]]
+        from silvadb.analytics.cells import listed_under
+
+        return listed_under(self.grid.cell_of(x, y), *self._by_cell)
 
     def hold(self, region: Ints, x: Floats, y: Floats) -> Mask:
         cell = self.grid.cell_of(x, y)

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from silvadb.analytics.area import Area
-from silvadb.analytics.estimates.windows import ENOUGH, windows
+from silvadb.analytics.estimates.windows import ENOUGH, STEPS, windows_of
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.analytics.metrics.edge import RIM_M
-from silvadb.analytics.metrics.regions import Cells, Polygons
+from silvadb.analytics.metrics.regions import Cells, Pixels, Regions
 from silvadb.schema.database import Database
 from silvadb.schema.patches import count_points
 from silvadb.schema.surveys import Survey, find_survey
@@ -28,7 +27,7 @@ from silvadb.sql.runs import calls, engine
 from silvadb.sql.runs.runs import Renewal, Result, Run, current_run
 from silvadb.sql.runs.tiles import TILE_POINTS
 
-WINDOWS_AT_ONCE = 128
+MOST_POINTS = 1.5 * TILE_POINTS
 
 
 class PredictorGrid(MetricGrid):
@@ -47,32 +46,32 @@ class PredictorGrid(MetricGrid):
         coverage = covered_shares(surveyed, grid.cell_mm, column, row)
         values = np.full((grid.size, len(request.metrics)), np.nan)
         points, weight = np.zeros(grid.size), weight_of(request)
-        if np.any(coverage >= ENOUGH):
-            cloud = read_cloud(
-                db, run.survey, tile.grown(request.margin_m), request.columns, weight=weight
-            )
-            covered_m2 = coverage * grid.cell_m**2
-            whole = request.measure(cloud, Cells(grid), surveyed, covered_m2, db.check_interrupts)
-            values[:], points[:] = whole.values, whole.points
         is_additive = np.array([metric.is_additive for metric in request.metrics])
-        edge = np.flatnonzero((coverage > 0) & (coverage < ENOUGH))
-        waiting = [edge[at : at + WINDOWS_AT_ONCE] for at in range(0, len(edge), WINDOWS_AT_ONCE)]
+        waiting = [np.flatnonzero(coverage > 0)] if coverage.any() else []
         while waiting:
             cells = waiting.pop()
-            boxes, held = windows(surveyed, grid.cell_mm, column[cells], row[cells])
-            around = _around(boxes, request.margin_m)
-            if len(cells) > 1 and count_points(db, run.survey, [around.bounds]) > TILE_POINTS:
-                waiting += np.array_split(cells, 2)
-                continue
+            regions: Regions = Cells(grid)
+            around, held = tile, coverage[cells]
+            if np.any(coverage < ENOUGH):
+                boxes, held = windows_of(surveyed, grid.cell_mm, column[cells], row[cells], held)
+                around = Box.around(*np.reshape([box.bounds for box in boxes], (-1, 2)).T)
+                # Windows overlap, and a point takes memory in each.
+                overlap = held.sum() / coverage[cells].sum()
+                load = count_points(db, run.survey, [around.bounds]) * overlap
+                if len(cells) > 1 and load > MOST_POINTS:
+                    waiting += np.array_split(cells, 2)
+                    continue
+                fine = Grid.covering(around, grid.cell_m / STEPS)
+                regions = Pixels(fine, [fine.cells_in(box) for box in boxes])
+            around = around.grown(request.margin_m)
             cloud = read_cloud(db, run.survey, around, request.columns, weight=weight)
-            regions = Polygons([Area.from_box(box) for box in boxes])
             found = request.measure(
                 cloud, regions, surveyed, held * grid.cell_m**2, db.check_interrupts
             )
             share = coverage[cells] / np.maximum(held, coverage[cells])
             values[cells] = np.where(is_additive, found.values * share[:, None], found.values)
             points[cells] = np.ceil(found.points * share)
-        kept = (coverage > 0) & (points > 0)
+        kept = points > 0
         db.insert(
             "silva.metric_cells",
             {
@@ -89,11 +88,6 @@ class PredictorGrid(MetricGrid):
 def buffer_of(grid: Mapping[str, Any]) -> float:
     """An edge cell's window reaches up to a cell beyond it."""
     return grid["cell_m"] + request_from(grid).margin_m + RIM_M
-
-
-def _around(boxes: list[Box], margin_m: float) -> Box:
-    corners = np.array([box.bounds for box in boxes]).reshape(-1, 2)
-    return Box.around(*corners.T).grown(margin_m)
 
 
 def _label(grid: Mapping[str, Any]) -> str:

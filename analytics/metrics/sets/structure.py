@@ -15,7 +15,7 @@ from silvadb.analytics.metrics.declaration import INTENSITY_LEVEL, Metric, Metri
 from silvadb.analytics.metrics.distribution import Distribution, ratio
 from silvadb.analytics.metrics.sample import Sample
 from silvadb.analytics.metrics.settings import Settings
-from silvadb.analytics.trees.neighbours import any_higher
+from silvadb.analytics.trees.neighbours import any_higher, nearest_higher
 
 CANOPY_MM = 2000
 # About the height at which a tree reaches the least diameter that field crews measure.
@@ -112,15 +112,17 @@ def _chm(sample: Sample) -> tuple[dict[str, Floats], Distribution]:
             pillars.region, np.abs(top_mm - top_mm[beside]) * (beside >= 0), regions
         )
         pairs += np.bincount(pillars.region, beside >= 0, regions)
-    is_foliage, region = inside.values > CANOPY_MM, pillars.region[inside.group]
-    depth = np.bincount(region, (top_mm[inside.group] - inside.values) * is_foliage, regions)
+    is_foliage = inside.values > CANOPY_MM
+    foliage = pillars.points.total(is_foliage)
+    under_top = top_mm * foliage - pillars.points.total(inside.values * is_foliage)
+    depth = np.bincount(pillars.region, under_top, regions)
     crowns = (height_m > 5) * 10_000 / (1 + 0.15 * height_m) ** 2
     values = {
         "roof_mean": chm.mean,
         "roof_squares": ratio(chm.total(height_m**2), chm.count),
         "roof_sd": chm.sd,
         "roof_step": ratio(steps, pairs) / 1000,
-        "roof_depth": depth / np.maximum(np.bincount(region, is_foliage, regions), 1) / 1000,
+        "roof_depth": depth / np.maximum(np.bincount(pillars.region, foliage, regions), 1) / 1000,
         "roof_crowns_ha": ratio(chm.total(crowns), chm.count),
     }
     for level in LEVELS_M:
@@ -135,12 +137,8 @@ def _tops(sample: Sample, chm: Distribution) -> dict[str, Floats]:
     x, y, height = millimetres(cloud.x[tall]), millimetres(cloud.y[tall]), height[tall]
     # Ties go by the low bits of the place, which differ between a window's centre and all in it.
     rank = height << 22 | (x & 2047) << 11 | (y & 2047)
-    found: Ints = np.arange(len(x))
     values: dict[str, Floats] = {}
-    for window in WINDOWS_M:
-        radius = np.full(len(x), -1)
-        radius[found] = window * 500
-        found = found[any_higher(x, y, rank, radius)[found] < 0]
+    for window, found in zip(WINDOWS_M, _highest_in_circles(x, y, rank), strict=True):
         east, north, top = np.unique(np.stack([x[found], y[found], height[found]]), axis=1) / 1000
         inland = sample.inland(east, north)
         index, region = sample.regions.members(east[inland], north[inland])
@@ -159,6 +157,16 @@ def _tops(sample: Sample, chm: Distribution) -> dict[str, Floats]:
         values[f"tops{window}_mean"] = np.nan_to_num(tops.mean)
         values[f"tops{window}_sd"] = np.nan_to_num(tops.sd)
     return values
+
+
+def _highest_in_circles(x: Ints, y: Ints, rank: Ints) -> list[Ints]:
+    """The points that are, for each of the windows."""
+    narrowest, widest = WINDOWS_M[0] * 500, WINDOWS_M[-1] * 500
+    is_top = any_higher(x, y, rank, np.full(len(x), narrowest)) < 0
+    tops = np.flatnonzero(is_top)
+    higher = nearest_higher(x, y, rank, np.where(is_top, widest, -1))[tops]
+    apart = (x[higher] - x[tops]) ** 2 + (y[higher] - y[tops]) ** 2
+    return [tops[(higher < 0) | (apart > (window * 500) ** 2)] for window in WINDOWS_M]
 
 
 def _foliage(sample: Sample) -> dict[str, Floats]:

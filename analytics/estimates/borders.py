@@ -125,7 +125,7 @@ def border_of(stands: Sequence[Area], grid: Grid, crowns: Crowns) -> Border:
     for number, (stand, share) in enumerate(zip(stands, shares, strict=True)):
         due = np.flatnonzero((share > 0) & (is_crossed | (share < WHOLE * coverage)))
         boxes = windows_of(stand, grid.cell_mm, column[due], row[due], share[due])[0]
-        for cell, box in zip(due, boxes, strict=True):
+        for cell, box in zip(due.tolist(), boxes, strict=True):
             near = crowns.pixels(box)
             window = np.sort(seen[near[(owner[near] == number) & (seen[near] >= 0)]])
             if len(window) >= min(SLIVER_M2, grid.cell_m**2 / 4):

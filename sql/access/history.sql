@@ -52,6 +52,13 @@ BEGIN
     IF NOT EXISTS (SELECT FROM changed) THEN
         RETURN NULL;
     END IF;
+    -- A job's own statements are many, and this query, unlike the next, is planned only once.
+    IF TG_ARGV[0] = 'run_id' AND TG_OP <> 'UPDATE' AND NOT silva._is_contributor(caller) THEN
+        IF NOT EXISTS (SELECT FROM silva.runs WHERE finished_at IS NOT NULL
+                       AND run_id IN (SELECT run_id FROM changed)) THEN
+            RETURN NULL;
+        END IF;
+    END IF;
     FOR parent IN EXECUTE format(
         'SELECT * FROM (SELECT %1$I AS id, count(*) AS rows FROM changed GROUP BY 1
                         UNION SELECT %1$I, count(*) FROM %2$s GROUP BY 1) touched

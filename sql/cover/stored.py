@@ -25,6 +25,14 @@ from silvadb.sql.runs.tiles import survey_tiles
 WIDEST_TILE_M, MOST_TILE_SAMPLES = 512, 2048
 # Up to this many, counting every pair of place and cell is quicker than sorting the samples.
 MOST_PARTS = 1_000_000
+PLOTS_STRIP = """
+    SELECT min(ST_XMin(envelope)) AS west, max(ST_XMax(envelope)) AS east FROM silva.run_places
+    WHERE run_id = $1::bigint AND kind = 'plot'
+      AND envelope && ST_MakeEnvelope($2::float8, $3::float8, $4::float8, $5::float8)"""
+PLOTS = """
+    SELECT plot_id, ST_AsBinary(geom) AS wkb
+    FROM silva._campaign_plots($1::text, $2::text, $3::float8, $4::float8)
+    WHERE geom && ST_MakeEnvelope($5::float8, $6::float8, $7::float8, $8::float8, $9::int)"""
 
 
 class StoredCover(Product):
@@ -81,13 +89,15 @@ class StoredCover(Product):
 
 
 def _plots_in(db: Database, run: Run, tile: Box) -> Zones:
-    if not has_campaign(db, run.parameters["campaign"]):
+    """Outlines are slow to make, so the boxes that the plan noted choose the plots."""
+    strip = db.rows(PLOTS_STRIP, run.run_id, *tile.bounds)[0]
+    if strip["west"] is None:
         return {}
     rows = db.rows(
-        """SELECT plot_id, ST_AsBinary(geom) AS wkb FROM silva.campaign_plots($1::text, $2::text)
-           WHERE geom && ST_MakeEnvelope($3::float8, $4::float8, $5::float8, $6::float8, $7::int)""",
+        PLOTS,
         run.parameters["campaign"],
         run.survey.name,
+        *strip.values(),
         *tile.bounds,
         run.survey.srid,
     )

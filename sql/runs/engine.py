@@ -128,13 +128,13 @@ def publish(db: Database, draft: Draft, together: Collection[str] = ()) -> Run:
     reads_whole = draft.renewal is not None and draft.renewal.watched is not None
     query = "CALL silva._settle_inputs($1::bigint, $2::text[], $3::boolean)"
     db.rows(query, run.run_id, list(together), reads_whole)
-    run.summary.pop(PLANNED, None)
+    planned = run.summary.pop(PLANNED, None)
     if old and run.renewed and draft.renewal:
         if _changes_nothing(db, run, old, run.renewed):
             db.rows("CALL silva._keep_run($1::bigint, $2::bigint)", old.run_id, run.run_id)
             return input_run(db, old.run_id)
         run = merged(db, run, old, run.renewed, draft.renewal.cell_m)
-    find_product(run.product).finish(db, run)
+    find_product(run.product).finish(db, replace(run, summary=run.summary | {PLANNED: planned}))
     db.rows("CALL silva._publish_run($1::bigint)", run.run_id)
     return input_run(db, run.run_id)
 

@@ -15,7 +15,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 
-# Facts under this key of a summary are for the tiles, and go when the run is published.
+# Facts under this key of a summary are for the tiles and `finish`, and go when the run is published.
 PLANNED = "planned"
 
 

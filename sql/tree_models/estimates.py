@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,9 @@ from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 from silvadb.sql.models.stored import find_model, model_digest, read_body
 from silvadb.sql.runs.engine import ensure
-from silvadb.sql.runs.runs import STAGED, Renewal, Run
+from silvadb.sql.runs.runs import PLANNED, STAGED, Renewal, Run
 from silvadb.sql.tree_models.predictors import TreePredictors
-from silvadb.sql.trees.per_tree import FromTreePoints
+from silvadb.sql.trees.per_tree import FromTreePoints, stored_trees
 
 # Each target, and the parameter that names its model.
 TARGETS = {"dbh_cm": "dbh_model", "agb_kg": "agb_model"}
@@ -29,15 +29,17 @@ MODELS = """
     WHERE survey_id = $1::int AND level = 'tree' AND target = $2::text
       AND (finished_at IS NOT NULL OR run_id = ANY ($3::bigint[]))
     ORDER BY label, run_id DESC"""
-STAND_SPECIES = """
-    SELECT stand_id, attributes->>'species' AS species
-    FROM silva.stands JOIN silva.campaigns USING (campaign_id) WHERE name = $1::text"""
+STANDS = "silva.stands JOIN silva.campaigns USING (campaign_id) WHERE name = $1::text"
+STAND_SPECIES = f"SELECT DISTINCT attributes->>'species' AS species FROM {STANDS} ORDER BY 1"
 BY_ALLOMETRY = """CALL silva._estimate_by_allometry(
     $1::bigint, $2::bigint, ST_MakeEnvelope($3::float8, $4::float8, $5::float8, $6::float8, $7::int),
-    $8::text, $9::text, $10::text[], $11::text[], $12::boolean)"""
-ANY_ELSEWHERE = """
-    SELECT EXISTS (SELECT FROM silva.detected_trees
-                   WHERE run_id = $1::bigint AND coalesce(stand_id, '') <> ALL ($2::text[]))"""
+    $8::text, $9::text, $10::text::jsonb)"""
+ANY_ELSEWHERE = f"""
+    SELECT EXISTS (
+        SELECT FROM silva.detected_trees WHERE run_id = $2::bigint AND coalesce(stand_id, '') <> ALL (
+            ARRAY(SELECT stand_id FROM {STANDS} AND attributes->>'species' = ANY ($3::text[]))))"""
+Species = dict[str, dict[str, list[Any]]]
+"""As silva._estimate_by_allometry takes them."""
 
 
 class TreeEstimates(FromTreePoints):
@@ -52,18 +54,24 @@ class TreeEstimates(FromTreePoints):
             **{target: f"model {model.label}" for target, model in models.items()},
         )
         basis = [renewal.basis, {t: model_digest(db, model.run_id) for t, model in models.items()}]
-        for target in sorted(TARGETS.keys() - models):
+        if len(models) < len(TARGETS):
             for subject in (f"allometry:{run.parameters['allometry']}", "taxa"):
                 run.depends_on(db, subject)
                 basis.append(db.value("SELECT silva._revision($1::text)", subject))
-            _equations_for(db, run, target, run.parameters["main_species"])
         if len(models) < len(TARGETS) and run.parameters["main_species"] is None:
             run.note_places(db, run.summary["stands"], "stand", "species")
+        species = _species(db, run)
+        # Trees that are being renewed learn their stands when they are published: see `finish`.
+        by_tile = stored_trees(db, run.survey, run.label).draft_id is None
+        run.note(db, **{PLANNED: species if by_tile else {}})
         return replace(renewal, basis=basis, follows_places=True)
 
     def work(self, db: Database, run: Run, tile: Box) -> None:
-        if not run.summary["models"]:
-            return  # The allometry reads the trees' rows, and so waits for `finish`.
+        if run.summary["models"]:
+            self._by_models(db, run, tile)
+        _by_allometry(db, run, tile.bounds, run.planned)
+
+    def _by_models(self, db: Database, run: Run, tile: Box) -> None:
         bodies = {target: read_body(db, number) for target, number in run.summary["models"].items()}
         wanted = {json.dumps(body["tree_predictors"]) for body in bodies.values()}
         predictors = {key: TreePredictors.from_plain(json.loads(key)) for key in wanted}
@@ -93,8 +101,15 @@ class TreeEstimates(FromTreePoints):
         db.insert("silva.tree_estimates", keys | columns | flags)
 
     def finish(self, db: Database, run: Run) -> None:
-        for target in sorted(TARGETS.keys() - run.summary["models"]):
-            _by_allometry(db, run, target)
+        species = _species(db, run)
+        if not run.planned:
+            boxes: list[Any] = (
+                [tile.bounds for tile in run.renewed.tiles] if run.renewed else [[None] * 4]
+            )
+            for box in boxes:
+                _by_allometry(db, run, box, species)
+        for target, taxa in species.items():
+            _note_estimator(db, run, target, taxa["usual"], taxa["of_stands"])
 
 
 def best_model(db: Database, survey: Survey, target: str) -> str | None:
@@ -122,21 +137,32 @@ def _model(db: Database, run: Run, target: str) -> Run | None:
     return model
 
 
-def _by_allometry(db: Database, run: Run, target: str) -> None:
-    species = run.parameters["main_species"]
-    by_stand: dict[str, list[str]] = {}
-    if species is None and run.summary["stands"]:
-        for row in db.rows(STAND_SPECIES, run.summary["stands"]):
-            if row["species"] and _has_equation(db, run, target, row["species"]):
-                by_stand.setdefault(row["species"], []).append(row["stand_id"])
-    trees, allometry = run.summary["trees_run"], run.parameters["allometry"]
-    usual = _equations_for(db, run, target, species)
-    known = [stand for stands in by_stand.values() for stand in stands]
-    groups = [([name], stands, True) for name, stands in by_stand.items()] + [(usual, known, False)]
-    boxes: list[Any] = [tile.bounds for tile in run.renewed.tiles] if run.renewed else [[None] * 4]
-    for box, group in product(boxes, groups):
-        db.rows(BY_ALLOMETRY, run.run_id, trees, *box, run.survey.srid, target, allometry, *group)
-    rest = db.value(ANY_ELSEWHERE, trees, known)
+def _species(db: Database, run: Run) -> Species:
+    """For the targets that have no model."""
+    main, stands = run.parameters["main_species"], run.summary["stands"]
+    rows = db.rows(STAND_SPECIES, stands) if main is None else []
+    named = [row["species"] for row in rows if row["species"]]
+    return {
+        target: {
+            "usual": _equations_for(db, run, target, main),
+            "of_stands": [name for name in named if _has_equation(db, run, target, name)],
+        }
+        for target in sorted(TARGETS.keys() - run.summary["models"])
+    }
+
+
+def _by_allometry(db: Database, run: Run, box: Sequence[float | None], species: Species) -> None:
+    if species:
+        trees, allometry = run.summary["trees_run"], run.parameters["allometry"]
+        how = allometry, run.summary["stands"], json.dumps(species)
+        db.rows(BY_ALLOMETRY, run.run_id, trees, *box, run.survey.srid, *how)
+
+
+def _note_estimator(
+    db: Database, run: Run, target: str, usual: list[Any], known: list[Any]
+) -> None:
+    species, allometry = run.parameters["main_species"], run.parameters["allometry"]
+    rest = db.value(ANY_ELSEWHERE, run.summary["stands"], run.summary["trees_run"], known)
     estimator = f"uncalibrated: {allometry}" + (f" for {species}" if species else "")
     if usual == CLADES and rest:
         estimator += ", the mean of broadleaf and conifer" + (" where unknown" if known else "")

@@ -38,23 +38,43 @@ $$;
 COMMENT ON FUNCTION silva._mapped_groups IS
 'Field trees in groups of neighbours: a digest of what a tree model takes from them, and their box.';
 
+-- With each equation as a constant, the planner reduces it to its arithmetic.
+CREATE OR REPLACE FUNCTION silva._mean_equation(allometry text, target text, species jsonb) RETURNS text
+STABLE SET extra_float_digits = 3
+RETURN (SELECT format('(SELECT avg(value) FROM (VALUES %s) given (value))', string_agg(
+            format('(silva._evaluate(%L, NULL, height_m, crown_diameter_m, NULL))', equation), ', '))
+        FROM jsonb_array_elements_text(species) given (taxon), silva.equation(allometry, given.taxon, target) equation);
+COMMENT ON FUNCTION silva._mean_equation IS 'SQL for the mean of the equations of some species, on a detected tree.';
+
 CREATE OR REPLACE PROCEDURE silva._estimate_by_allometry(
-    of_run bigint, trees_run bigint, box geometry, target text, allometry text, species text[],
-    stands text[], are_in boolean
-) LANGUAGE plpgsql AS $$ BEGIN
+    of_run bigint, trees_run bigint, box geometry, allometry text, campaign text, species jsonb
+) LANGUAGE plpgsql AS $$
+DECLARE
+    targets record;
+BEGIN
+    SELECT string_agg(quote_ident(target), ', ') AS names,
+           string_agg(format('%1$I = excluded.%1$I', target), ', ') AS updates,
+           string_agg(format('CASE WHEN false THEN NULL %s ELSE %s END', (
+               SELECT string_agg(format('WHEN species = %L THEN %s', taxon,
+                                        silva._mean_equation(allometry, target, jsonb_build_array(taxon))), ' ')
+               FROM jsonb_array_elements_text(taxa->'of_stands') taxon
+           ), silva._mean_equation(allometry, target, taxa->'usual')), ', ') AS formulas
+    INTO targets FROM jsonb_each(species) given (target, taxa);
     EXECUTE format($query$
-        INSERT INTO silva.tree_estimates (run_id, tree_id, %1$I)
-        WITH equations AS MATERIALIZED (SELECT e FROM unnest($6) species, silva.equation($5, species, $4) e)
-        SELECT $1, tree_id, avg(silva._evaluate(e, NULL, height_m, crown_diameter_m, NULL))
-        FROM %2$s, equations WHERE run_id = $2 AND (coalesce(stand_id, '') = ANY ($7)) = $8
-        GROUP BY tree_id
-        ON CONFLICT (run_id, tree_id) DO UPDATE SET %1$I = excluded.%1$I$query$,
-        target, CASE WHEN box IS NULL THEN 'silva.detected_trees' ELSE 'silva._trees_in($2, $3)' END)
-    USING of_run, trees_run, box, target, allometry, species, stands, are_in;
+        INSERT INTO silva.tree_estimates (run_id, tree_id, %s)
+        SELECT $1, tree_id, %s FROM %s LEFT JOIN (
+            SELECT stand_id, attributes->>'species' AS species
+            FROM silva.stands JOIN silva.campaigns USING (campaign_id) WHERE name = $4) stands USING (stand_id)
+        WHERE run_id = $2 AND ($3 IS NULL OR ST_X(geom) >= ST_XMin($3) AND ST_X(geom) < ST_XMax($3)
+                                         AND ST_Y(geom) > ST_YMin($3) AND ST_Y(geom) <= ST_YMax($3))
+        ON CONFLICT (run_id, tree_id) DO UPDATE SET %s$query$,
+        targets.names, targets.formulas,
+        CASE WHEN box IS NULL THEN 'silva.detected_trees' ELSE 'silva._trees_in($2, $3)' END, targets.updates)
+    USING of_run, trees_run, box, campaign;
 END $$;
 COMMENT ON PROCEDURE silva._estimate_by_allometry IS
-'Gives the mean of the species'' equations to the trees in a box, or to all, that are in those stands or
-are not. An empty name is outside every stand.';
+'Gives their values to the trees that a box owns, or to all. For each target, species holds the stands''
+species that have an equation (of_stands), and those whose equations are averaged elsewhere (usual).';
 
 CREATE OR REPLACE PROCEDURE silva.build_tree_estimates(
     survey text, dbh_model text DEFAULT NULL, agb_model text DEFAULT NULL,

@@ -23,14 +23,14 @@ def export(
         typer.Argument(
             metavar="WHAT",
             help="points; trees, crowns, cells or stands; chm, dtm, dsm or a mapped target such as "
-            "agb_mg_ha; plan; or a view of silva_bi.",
+            "agb_mg_ha; workbook; plan; or a view of silva_bi.",
         ),
     ],
     file: Annotated[
         Path,
         typer.Argument(
             metavar="FILE",
-            help="Its ending is the format: .laz, .gpkg, .parquet, .csv, .tif or .gpx.",
+            help="Its ending is the format: .laz, .gpkg, .parquet, .csv, .xlsx, .tif or .gpx.",
         ),
     ],
     survey: Annotated[
@@ -45,13 +45,22 @@ def export(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
     jobs: Jobs = None,
     units: OutputUnits = Units.metric,
+    spreadsheet: Annotated[
+        bool,
+        typer.Option("--spreadsheet", help="A CSV for Excel: a byte-order mark, and no geometry."),
+    ] = False,
+    decimal_comma: Annotated[
+        bool, typer.Option("--decimal-comma", help="The same, with decimal commas and semicolons.")
+    ] = False,
 ) -> None:
     """Write points, a table or a raster to a file, with its CRS."""
     from silvadb.client.export import Export
+    from silvadb.etl.export.delimited import Dialect
     from silvadb.server.connection import open_database
 
     with open_database() as db:
-        job = Export(db, what, survey, label, jobs, step, units.value)
+        csv = Dialect.chosen(spreadsheet, decimal_comma)
+        job = Export(db, what, survey, label, jobs, step, units.value, csv)
         count, unit = job.write(file, overwrite)
     say(f"{file} holds {counted(count, unit)}")
 

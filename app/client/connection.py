@@ -298,11 +298,15 @@ class Connection(Verbs):
         label: str = "",
         overwrite: bool = False,
         units: str = "metric",
+        spreadsheet: bool = False,
+        decimal_comma: bool = False,
     ) -> int:
         """Gives how many points, rows or cells it wrote."""
         from silvadb.client.export import Export
+        from silvadb.etl.export.delimited import Dialect
 
-        job = Export(self._db, what, survey, label, self._jobs, units=units)
+        csv = Dialect.chosen(spreadsheet, decimal_comma)
+        job = Export(self._db, what, survey, label, self._jobs, units=units, csv=csv)
         return job.write(Path(*paths(file)), overwrite)[0]
 
     @_command

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from silvadb.etl.export import layers, plans
+from silvadb.etl.export.delimited import Dialect
 from silvadb.etl.export.destination import check_destination, whole_file
 from silvadb.etl.export.units import Measure, UnitSystem
 from silvadb.runner import Progress, Steps, run_procedure, silent
@@ -16,7 +17,7 @@ from silvadb.schema.wire import WireDatabase
 from silvadb.sql.runs.runs import Run, current_run
 
 SURFACES = ("chm", "dsm", "dtm")
-TABLE_SUFFIXES = (".gpkg", ".parquet", ".csv")
+TABLE_SUFFIXES = (".gpkg", ".parquet", ".csv", ".xlsx")
 RASTER_SUFFIXES = (".tif", ".tiff")
 POINT_SUFFIXES = (".laz", ".las")
 
@@ -32,11 +33,17 @@ class Export:
     jobs: int | None = None
     step: Steps = silent
     units: str = "metric"
+    csv: Dialect = Dialect.plain
 
     def write(self, path: Path, overwrite: bool = False) -> tuple[int, str]:
         """Gives how many it wrote, and the word for one: row, cell, plot or point."""
         write, suffixes, unit = self._kind(path.suffix.lower())
         check_destination(path, self.what, suffixes, overwrite)
+        if self.csv is not Dialect.plain and path.suffix.lower() != ".csv":
+            raise DataError(
+                f"--spreadsheet and --decimal-comma are for .csv files, and {path.name!r} is none",
+                "Leave them out.",
+            )
         self._build_if_missing()
         try:
             with (
@@ -59,6 +66,8 @@ class Export:
             return self._points, POINT_SUFFIXES, "point"
         if self.what == "plan":
             return self._plan, (".gpx", *TABLE_SUFFIXES), "plot"
+        if self.what == "workbook":
+            return self._workbook, (".xlsx",), "row"
         is_table = layers.is_table(self.db, self.what)
         rasters = []
         if suffix in RASTER_SUFFIXES or not is_table:
@@ -69,8 +78,8 @@ class Export:
             return self._table, TABLE_SUFFIXES, "row"
         raise DataError(
             f"there is nothing named {self.what!r} to export",
-            f"Use points, plan, a layer ({', '.join(layers.LAYERS)}), a raster ({', '.join(rasters)}) "
-            f"or a view of silva_bi ({', '.join(layers.bi_views(self.db))}).",
+            f"Use points, workbook, plan, a layer ({', '.join(layers.LAYERS)}), a raster "
+            f"({', '.join(rasters)}) or a view of silva_bi ({', '.join(layers.bi_views(self.db))}).",
         )
 
     def _survey(self) -> Survey:
@@ -112,9 +121,19 @@ class Export:
         from silvadb.etl.export.tables import write_table
 
         layer = layers.named_layer(self.db, self.what, self.survey, self.label, self.units)
-        rows, any_stale = write_table(self.db, layer, path)
+        rows, any_stale = write_table(self.db, layer, path, self.csv)
         if any_stale:
             self._warn_of_stale(f"a result in {self.what}")
+        return rows
+
+    def _workbook(self, path: Path, _: Progress) -> int:
+        from silvadb.client.workbook import write_workbook
+
+        if self.label:
+            raise DataError("the workbook has no labels", "Leave the label out.")
+        rows, any_stale = write_workbook(self.db, self._survey().name, path, self.units)
+        if any_stale:
+            self._warn_of_stale("a result in the workbook")
         return rows
 
     def _plan(self, path: Path, _: Progress) -> int:
@@ -123,7 +142,7 @@ class Export:
         layer = plans.plan_layer(self.db, self._survey(), self.label)
         if path.suffix == ".gpx":
             return plans.write_gpx(self.db, layer, path)
-        return write_table(self.db, layer, path)[0]
+        return write_table(self.db, layer, path, self.csv)[0]
 
     def _raster(self, path: Path, progress: Progress) -> int:
         from silvadb.etl.export.grids import StoredGrid

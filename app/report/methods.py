@@ -78,7 +78,7 @@ CHANGE_BY = {
 
 
 def methods_section(subject: Subject) -> Markup:
-    steps = [tag("div", tag("dt", title), tag("dd", text)) for title, text in _steps(subject)]
+    steps = [tag("div", tag("dt", title), tag("dd", text)) for title, text in method_steps(subject)]
     query = (
         "SELECT run_id, finished_at::date, version FROM silva.current_runs WHERE survey = $1::text"
     )
@@ -97,7 +97,7 @@ def methods_section(subject: Subject) -> Markup:
     return section("methods", "Methods", tag("dl", steps, class_="steps"), record if rows else None)
 
 
-def _steps(subject: Subject) -> Iterator[tuple[str, str]]:
+def method_steps(subject: Subject) -> Iterator[tuple[str, str]]:
     yield "Heights", _heights(subject)
     if run := subject.run("trees"):
         name = run.parameters["method"]["name"]

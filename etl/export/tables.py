@@ -1,90 +1,76 @@
-"""A layer as GeoPackage, GeoParquet or CSV, a batch of rows at a time."""
+"""A layer as a file of any format, a batch of rows at a time."""
 
 from __future__ import annotations
 
-import csv
 import json
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 from pyproj import CRS
 
-from silvadb.etl.csv_text import csv_field
+from silvadb.etl.export.delimited import Dialect, write_csv
 from silvadb.etl.export.destination import file_crs, wkt_of
-from silvadb.etl.export.layers import Layer, described, quoted
+from silvadb.etl.export.layers import Layer, quoted
+from silvadb.etl.export.rows import Rows, for_spreadsheet
 from silvadb.schema.wire import WireDatabase
 
-BATCH_VALUES = 400_000
-# By PostgreSQL's type: what it is cast to, and its type in Arrow and in GDAL's .csvt files.
-TEXT = "text", pa.string(), "String"
-TYPES = {
-    "bool": ("bool", pa.bool_(), "Integer(Boolean)"),
-    **dict.fromkeys(("int2", "int4"), ("int4", pa.int32(), "Integer")),
-    "int8": ("int8", pa.int64(), "Integer64"),
-    **dict.fromkeys(("float4", "float8", "numeric"), ("float8", pa.float64(), "Real")),
-    "date": ("date", pa.date32(), "Date"),
-    "timestamptz": ("timestamptz", pa.timestamp("us", "UTC"), "DateTime"),
+ARROW_TYPES = {
+    "bool": pa.bool_(),
+    "int4": pa.int32(),
+    "int8": pa.int64(),
+    "float8": pa.float64(),
+    "date": pa.date32(),
+    "timestamptz": pa.timestamp("us", "UTC"),
+    "text": pa.string(),
+    "wkb": pa.binary(),
 }
-
-BOOLEANS = {True: "true", False: "false"}
-
-Batches = Iterator[list[tuple[Any, ...]]]
 
 
 @dataclass(frozen=True)
 class Table:
-    layer: Layer
+    rows: Rows
     crs: CRS
-    schema: Any
-    csv_types: list[str]
-    batches: Batches
+
+    @cached_property
+    def schema(self) -> Any:
+        return pa.schema((name, ARROW_TYPES[kind]) for name, kind in self.rows.columns.items())
 
     def arrow_batches(self) -> Iterator[Any]:
-        for rows in self.batches:
+        for rows in self.rows.batches():
             columns = zip(zip(*rows, strict=True), self.schema.types, strict=True)
             yield pa.record_batch([pa.array(*column) for column in columns], schema=self.schema)
 
 
-def write_table(db: WireDatabase, layer: Layer, path: Path) -> tuple[int, bool]:
+def write_table(
+    db: WireDatabase, layer: Layer, path: Path, dialect: Dialect = Dialect.plain
+) -> tuple[int, bool]:
     """Gives the number of rows, and whether any says that it is stale. It needs a transaction."""
-    as_text = path.suffix == ".csv"
-    selected, fields, csv_types = [], [], []
-    for name, kind in described(db, layer):
-        cast, arrow_type, csv_type = TYPES.get(kind, TEXT)
-        value = f"{quoted(name)}::{cast}"
-        if kind == "geometry" and (as_text or name != layer.geometry):
-            value = f"ST_AsText({quoted(name)}, 9)"
-            csv_type = "WKT" if name == layer.geometry else csv_type
-        elif kind == "geometry":
-            value, arrow_type = f"ST_AsBinary({quoted(name)})", pa.binary()
-        selected.append(value)
-        fields.append((name, arrow_type))
-        csv_types.append(csv_type)
-    written, any_stale = 0, False
-    flags = [index for index, field in enumerate(fields) if field == ("stale", pa.bool_())]
+    if path.suffix == ".xlsx":
+        from silvadb.etl.export.xlsx import workbook
 
-    def batches() -> Batches:
-        nonlocal written, any_stale
-        query = f"SELECT {', '.join(selected)} FROM ({layer.query}) layer"
-        for rows in db.stream(query, *layer.parameters, size=BATCH_VALUES // len(selected)):
-            written += len(rows)
-            any_stale |= any(row[flag] for flag in flags for row in rows)
-            yield rows
-
-    table = Table(layer, file_crs(db, layer.srid), pa.schema(fields), csv_types, batches())
-    WRITERS[path.suffix](table, path)
-    return written, any_stale
+        rows = Rows(db, for_spreadsheet(db, layer))
+        with workbook(path) as sheets:
+            sheets.add_table(layer.name, rows)
+    elif path.suffix == ".csv":
+        rows = Rows(db, layer if dialect is Dialect.plain else for_spreadsheet(db, layer))
+        write_csv(rows, path, dialect)
+    else:
+        rows = Rows(db, layer, shape_as="wkb")
+        write = _geopackage if path.suffix == ".gpkg" else _geoparquet
+        write(Table(rows, file_crs(db, layer.srid)), path)
+    return rows.count, rows.any_stale
 
 
 def _geopackage(table: Table, path: Path) -> None:
     import pyogrio
 
-    layer, faults, counts = table.layer, [], []
+    layer, faults, counts = table.rows.layer, [], []
 
     def batches() -> Iterator[Any]:
         # GDAL would turn an error in here, or an interrupt, into one of its own.
@@ -133,7 +119,7 @@ def _is_whole(path: Path, layer: Layer, rows: int) -> bool:
 def _geoparquet(table: Table, path: Path) -> None:
     from pyarrow import parquet
 
-    layer, schema = table.layer, table.schema
+    layer, schema = table.rows.layer, table.schema
     if layer.geometry:
         kinds = [] if layer.kind == "Geometry" else [layer.kind]
         column = {"encoding": "WKB", "geometry_types": kinds, "crs": table.crs.to_json_dict()}
@@ -144,27 +130,3 @@ def _geoparquet(table: Table, path: Path) -> None:
     with parquet.ParquetWriter(path, schema, compression="zstd") as writer:
         for batch in table.arrow_batches():
             writer.write_batch(batch)
-
-
-def _csv(table: Table, path: Path) -> None:
-    """GDAL takes the columns' types from the .csvt beside it, and the CRS from the .prj."""
-    shown: dict[str, Any] = {"String": csv_field, "Integer(Boolean)": BOOLEANS.get}
-    changes = [(i, shown[kind]) for i, kind in enumerate(table.csv_types) if kind in shown]
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(map(csv_field, table.schema.names))
-        for rows in table.batches:
-            columns: list[Any] = list(zip(*rows, strict=True))
-            for index, change in changes:
-                columns[index] = map(change, columns[index])
-            writer.writerows(zip(*columns, strict=True))
-    path.with_suffix(".csvt").write_text(",".join(table.csv_types) + "\n")
-    if table.layer.geometry:
-        path.with_suffix(".prj").write_text(wkt_of(table.crs), "utf-8")
-
-
-WRITERS: dict[str, Callable[[Table, Path], None]] = {
-    ".gpkg": _geopackage,
-    ".parquet": _geoparquet,
-    ".csv": _csv,
-}

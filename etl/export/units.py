@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 from silvadb.schema.database import Database
@@ -44,6 +45,20 @@ class UnitSystem:
             else:
                 self._known[name] = Measure(name, row["metric"])
         return self._known[name]
+
+    def named_in(self, column: str) -> str:
+        """The unit that a column's name ends in, of either system; empty if it has none."""
+        stem = re.sub(r"_(equation_se|se|lower|upper)$", "", column)
+        if stem in ("area_ac", "stand_area_ac", "harvested_ac"):
+            return "ac"
+        if (
+            row := self.db.row("SELECT metric FROM silva._conversion($1::text)", column)
+        ) is not None:
+            return row["metric"]
+        query = """SELECT imperial FROM silva.imperial_units
+                   WHERE right($1::text, length(imperial_ending)) = imperial_ending AND imperial <> 'ac'
+                   ORDER BY length(imperial_ending) DESC LIMIT 1"""
+        return self.db.value(query, stem) or "%" * stem.endswith("_pct")
 
     def total_of(self, target: str) -> Measure:
         """Of a target that is per hectare, over an area."""

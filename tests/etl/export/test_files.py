@@ -10,7 +10,7 @@ import rasterio
 from pyarrow import parquet
 
 from silvadb.client.export import Export
-from silvadb.etl.export import tables
+from silvadb.etl.export import rows as export_rows
 from silvadb.schema.errors import DataError
 from support.clouds import EAST, NORTH, load_cloud
 from support.forests import cones, surface
@@ -104,7 +104,7 @@ def test_the_systems_gdal_opens_each_file_with_its_crs(db, tmp_path, survey, wor
 
 
 def test_a_view_streams_with_its_types_and_its_text(db, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "BATCH_VALUES", 16)
+    monkeypatch.setattr(export_rows, "BATCH_VALUES", 16)
     names = ["=1+1", "@x", "-2+3", "007", 'Forêt "d\'Été", <b>\nnext', None]
     db.rows("CREATE TABLE silva_bi.names (name text)")
     db.insert("silva_bi.names", {"name": ("text", names)})
@@ -147,7 +147,7 @@ def test_geoparquet_names_its_geometry_as_the_standard_asks(db, tmp_path):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_failure_half_way_leaves_the_earlier_file(db, tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(tables, "BATCH_VALUES", 10)
+    monkeypatch.setattr(export_rows, "BATCH_VALUES", 10)
     db.rows(
         "CREATE OR REPLACE VIEW silva_bi.breaks AS SELECT 1 / (50 - n) FROM generate_series(1, 60) n"
     )

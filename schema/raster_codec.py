@@ -26,9 +26,18 @@ def encode_raster(
 
 def decode_raster(wkb: bytes) -> tuple[NDArray[np.float64], float, float, float]:
     """The first band's values (NaN for no data), the west and north edges, and the cell size."""
-    _, _, _, cell_m, _, west, north, _, _, _, columns, rows = HEADER.unpack_from(wkb)
-    flags, nodata = struct.unpack_from("<Bf", wkb, HEADER.size)
-    if flags & 0x0F != FLOAT32:
-        raise ValueError("the raster's first band is not of 32-bit floats")
-    values = np.frombuffer(wkb, "<f4", rows * columns, HEADER.size + 5).reshape(rows, columns)
-    return np.where(values == nodata, np.nan, values).astype(np.float64), west, north, cell_m
+    bands, west, north, cell_m = decode_bands(wkb)
+    return bands[0], west, north, cell_m
+
+
+def decode_bands(wkb: bytes) -> tuple[NDArray[np.float64], float, float, float]:
+    """The same, with a stack of all the bands."""
+    _, _, count, cell_m, _, west, north, _, _, _, columns, rows = HEADER.unpack_from(wkb)
+    if wkb[HEADER.size] & 0x0F != FLOAT32:
+        raise ValueError("the raster's bands are not of 32-bit floats")
+    layout = np.dtype(
+        [("flags", "u1"), ("nodata", "<f4", (1, 1)), ("values", "<f4", (rows, columns))]
+    )
+    bands = np.frombuffer(wkb, layout, count, HEADER.size)
+    values = np.where(bands["values"] == bands["nodata"], np.nan, bands["values"])
+    return values.astype(np.float64), west, north, cell_m

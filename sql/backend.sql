@@ -1,6 +1,6 @@
 COMMENT ON SCHEMA silva IS 'silvadb: points, field data, results, and the functions over them.';
 COMMENT ON SCHEMA silva_bi IS 'silvadb: flat views of the current results, for BI tools.';
-COMMENT ON SCHEMA silva_maps IS 'silvadb: one view per stored raster, for QGIS and GDAL.';
+COMMENT ON SCHEMA silva_maps IS 'silvadb: a table per stored raster, and its overviews, for QGIS and GDAL.';
 
 CREATE OR REPLACE FUNCTION silva._start() RETURNS void LANGUAGE plpython3u STABLE AS $$
 # SD is emptied whenever a migration replaces this function, so open sessions pick up the new code.

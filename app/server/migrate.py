@@ -74,6 +74,7 @@ def _upgrade(db: WireDatabase, paths: list[str]) -> None:
             install_routines(db, paths, tables)
             install_fia(db)
         privileges.carry_over(db)
+        db.rows("CALL silva._replace_map_views()")
         adopt_default_rule(db)
 
 

@@ -36,7 +36,7 @@ def write_raster(
     if grid.size > MAX_CELLS:
         raise DataError(
             f"the raster would span {grid.size:,} cells, and the limit is {MAX_CELLS:,}",
-            "Build it with a larger cell_m, or read its view in silva_maps.",
+            "Build it with a larger cell_m, or read its table in silva_maps.",
         )
     # The COG driver can only copy, so the pieces are first put together in a plain file.
     plain = path.with_name("plain.tif")

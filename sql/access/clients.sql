@@ -12,14 +12,25 @@ LANGUAGE sql STABLE SECURITY DEFINER PARALLEL SAFE AS $$
 $$;
 COMMENT ON FUNCTION silva._shown_surveys IS 'The surveys that a client sees; NULL for anyone else, who sees all.';
 
+CREATE OR REPLACE FUNCTION silva._shows_map(asker name, marker text) RETURNS boolean
+LANGUAGE sql STABLE SECURITY DEFINER PARALLEL SAFE AS $$
+    SELECT shown IS NULL OR EXISTS (
+        SELECT FROM silva.runs JOIN silva.surveys USING (survey_id)
+        WHERE silva._map_marker(survey_id, product, label) = marker AND finished_at IS NOT NULL
+          AND shown @> ARRAY[name, coalesce(parameters->>'earlier', name)])
+    FROM silva._shown_surveys(asker) shown
+$$;
+COMMENT ON FUNCTION silva._shows_map IS 'Whether a role sees the surveys of a raster in silva_maps.';
+
 CREATE OR REPLACE FUNCTION silva._is_limited(view regclass) RETURNS boolean LANGUAGE sql STABLE AS $$
-    SELECT EXISTS (
+    SELECT (SELECT relrowsecurity FROM pg_class WHERE oid = view) OR EXISTS (
         SELECT FROM pg_rewrite JOIN pg_depend ON (classid, objid) = (pg_rewrite.tableoid, oid)
         WHERE ev_class = view AND (refclassid, refobjid) = ('pg_proc'::regclass, 'silva._shown_surveys'::regproc))
 $$;
 COMMENT ON FUNCTION silva._is_limited IS 'Whether a view shows a client only its own surveys.';
 
-CREATE OR REPLACE PROCEDURE silva._limit_view(view regclass, is_new boolean) LANGUAGE plpgsql AS $limit$
+CREATE OR REPLACE PROCEDURE silva._limit_view(view regclass, is_new boolean)
+LANGUAGE plpgsql SET client_min_messages = warning AS $limit$
 DECLARE
     shown constant text := '(SELECT silva._shown_surveys(current_user))::text[]';
     own pg_class := (SELECT pg_class FROM pg_class WHERE oid = view);
@@ -28,13 +39,16 @@ DECLARE
         WHERE attrelid = view AND attname IN ('survey', 'earlier_survey', 'later_survey'));
 BEGIN
     IF own.relnamespace = 'silva_maps'::regnamespace THEN
-        is_shown := format($$EXISTS (
-            SELECT FROM silva.runs JOIN silva.surveys USING (survey_id)
-            WHERE silva._map_marker(survey_id, product, label) = %L AND finished_at IS NOT NULL
-              AND %s @> ARRAY[name, coalesce(parameters->>'earlier', name)])$$,
-            obj_description(view, 'pg_class'), shown);
+        is_shown := format('(SELECT silva._shows_map(current_user, %L))',
+                           (SELECT marker FROM silva._map_relations() WHERE relation = view));
     END IF;
-    IF NOT silva._is_limited(view) THEN
+    IF own.relkind = 'r' AND NOT own.relrowsecurity THEN
+        -- The second policy leaves a reader the spatial index.
+        EXECUTE format('DROP POLICY IF EXISTS clients ON %1$s; DROP POLICY IF EXISTS readers ON %1$s;
+                        CREATE POLICY clients ON %1$s FOR SELECT USING (%2$s);
+                        CREATE POLICY readers ON %1$s FOR SELECT TO silva_reader USING (true);
+                        ALTER TABLE %1$s ENABLE ROW LEVEL SECURITY', view, is_shown);
+    ELSIF NOT silva._is_limited(view) THEN
         EXECUTE format('CREATE OR REPLACE VIEW %s %s AS SELECT * FROM (%s) whole WHERE %s IS NULL OR %s',
                        view, 'WITH (' || array_to_string(own.reloptions, ', ') || ')',
                        rtrim(pg_get_viewdef(view), ';'), shown, coalesce(is_shown, 'false'));
@@ -45,7 +59,7 @@ BEGIN
     END IF;
 END $limit$;
 COMMENT ON PROCEDURE silva._limit_view IS
-'Has a view show a client only its own surveys, or nothing if it has no column that names one.';
+'Has a view or a raster show a client only its own surveys, or nothing if it has no column that names one.';
 
 CREATE OR REPLACE PROCEDURE silva.share_surveys(client text, surveys text[]) LANGUAGE plpgsql AS $$
 DECLARE

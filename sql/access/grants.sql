@@ -24,7 +24,7 @@ LANGUAGE sql STABLE AS $$
                       'survey_changes', 'class_rules', 'block_classes', 'block_files', 'block_doubts',
                       'findings', 'finding_places')
         THEN 'silva_loader' ELSE 'silva_analyst' END)
-    FROM own WHERE kind <> 'v' AND name NOT IN ('alembic_version', 'history', 'client_surveys', 'fia_species')
+    FROM own WHERE schema = 'silva' AND kind <> 'v' AND name NOT IN ('alembic_version', 'history', 'client_surveys', 'fia_species')
     UNION ALL
     SELECT objid, format('GRANT USAGE ON SEQUENCE %s TO silva_analyst', objid::regclass)
     FROM own JOIN pg_depend ON (refclassid, refobjid, classid) = ('pg_class'::regclass, relation, refclassid)
@@ -33,8 +33,8 @@ LANGUAGE sql STABLE AS $$
     -- Other routines run with their caller's rights, and so need no rule of their own. A view calls a
     -- function with its reader's rights, who still cannot call it by name without USAGE on silva.
     SELECT oid, format('REVOKE ALL ON ROUTINE %1$s FROM PUBLIC; GRANT EXECUTE ON ROUTINE %1$s TO %2$s',
-        oid::regprocedure, CASE WHEN proname IN ('_stale_runs', '_shown_surveys') THEN 'PUBLIC'
-                                WHEN proname IN ('_map_view', '_touch', '_keep_outline')
+        oid::regprocedure, CASE WHEN proname IN ('_stale_runs', '_shown_surveys', '_shows_map') THEN 'PUBLIC'
+                                WHEN proname IN ('_map_view', '_touch', '_keep_outline', 'register_rasters')
                                 THEN 'silva_analyst, silva_contributor' ELSE 'silva_loader' END)
     FROM pg_proc WHERE pronamespace = 'silva'::regnamespace AND prosecdef
      AND silva._installed()->'objects' ? ('ROUTINE ' || (pg_identify_object(tableoid, oid, 0)).identity)

@@ -74,20 +74,17 @@ FOR EACH ROW EXECUTE FUNCTION silva._drop_comparisons();
 CREATE OR REPLACE FUNCTION silva._drop_change_view() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER AS $$
 DECLARE
-    map regclass := to_regclass(format('silva_maps.%I', OLD.summary->>'view'));
+    maps regclass[] := ARRAY(SELECT relation FROM silva._map_relations()
+                             WHERE marker = silva._map_marker(OLD.survey_id, 'change', OLD.label));
 BEGIN
-    -- A run that is replaced leaves its view to the new one.
-    IF starts_with(obj_description(map, 'pg_class'), format('Survey %s: its change,', OLD.survey_id))
-       AND NOT EXISTS (SELECT FROM silva.runs
-                       WHERE (survey_id, product, label) = (OLD.survey_id, 'change', OLD.label)) THEN
-        CALL silva._patiently(format('DROP VIEW %s', map), ARRAY[map]);
+    -- A run that is replaced leaves its tables to the new one.
+    IF NOT EXISTS (SELECT FROM silva.runs
+                   WHERE (survey_id, product, label) = (OLD.survey_id, 'change', OLD.label)) THEN
+        CALL silva._patiently(format('CALL silva._drop_maps(%L)', maps), maps);
     END IF;
     RETURN NULL;
-EXCEPTION WHEN dependent_objects_still_exist THEN
-    RAISE WARNING '% is now empty, and is kept because other objects depend on it', map;
-    RETURN NULL;
 END $$;
-COMMENT ON FUNCTION silva._drop_change_view IS 'Removes the view in silva_maps of a dropped comparison.';
+COMMENT ON FUNCTION silva._drop_change_view IS 'Removes the tables in silva_maps of a dropped comparison.';
 
 CREATE OR REPLACE TRIGGER drop_change_view AFTER DELETE ON silva.runs
 FOR EACH ROW WHEN (OLD.product = 'change' AND OLD.summary ? 'view')

@@ -84,7 +84,11 @@ def test_routines_with_their_owners_rights_are_open_to_all_only_if_views_call_th
              AND (has_function_privilege('public', oid, 'EXECUTE')
                   OR proconfig::text !~ 'search_path')"""
     )
-    assert {row["name"] for row in open_to_all} == {"silva._stale_runs", "silva._shown_surveys"}
+    assert {row["name"] for row in open_to_all} == {
+        "silva._stale_runs",
+        "silva._shown_surveys",
+        "silva._shows_map",
+    }
 
 
 def test_a_login_loses_a_wider_role_whoever_granted_it(db):

@@ -1,5 +1,7 @@
 """Readers that are limited to chosen surveys. Each test walks every view in the catalogue."""
 
+import re
+
 import pytest
 from psycopg.errors import InsufficientPrivilege, InvalidParameterValue
 
@@ -41,7 +43,7 @@ def views(db):
 def rows_of(db, view, surveys):
     """The part of a view that is of those surveys alone."""
     if view.startswith("silva_maps."):
-        name = view.removeprefix("silva_maps.")
+        name = re.sub(r"^silva_maps\.(o_\d+_)?", "", view)
         needed = {"old", "new"} if "change" in name else {name.split("_")[0]}
         return f"(SELECT * FROM {view} WHERE {needed <= set(surveys)})"
     columns = db.value(COLUMNS, view, NAMES_A_SURVEY)
@@ -88,10 +90,9 @@ def test_a_function_in_where_sees_no_hidden_row_even_after_an_upgrade(firm):
         for view in views(firm):
             assert spied(firm, client, view) == set(), view
         # The spy does work where there is no barrier.
-        for view in ("silva_maps.new_chm", "silva_bi.surveys"):
-            firm.rows(f"ALTER VIEW {view} RESET (security_barrier)")
-            assert spied(firm, client, view), view
-            firm.rows(f"ALTER VIEW {view} SET (security_barrier)")
+        firm.rows("ALTER VIEW silva_bi.surveys RESET (security_barrier)")
+        assert spied(firm, client, "silva_bi.surveys")
+        firm.rows("ALTER VIEW silva_bi.surveys SET (security_barrier)")
 
 
 def test_no_other_view_role_or_database_shows_a_client_more(firm, db):

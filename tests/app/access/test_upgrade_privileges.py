@@ -9,6 +9,7 @@ from psycopg.errors import InsufficientPrivilege
 from silvadb.schema.wire import WireDatabase
 from silvadb.server.migrate import migrate
 from support.contents import structure
+from support.rasters import cells_of
 from support.server import connected_as, make_outdated, new_database
 
 RELEASED = Path(__file__).parents[2] / "releases" / "0.1.0.dump"
@@ -19,6 +20,8 @@ SET_BY_HAND = """
     REVOKE EXECUTE ON ROUTINE silva.find_trees, silva.build_chm FROM PUBLIC;
     CREATE ROLE forester; GRANT EXECUTE ON FUNCTION silva.find_trees TO forester;
     ALTER VIEW silva_bi.biomass SET (security_barrier); ALTER VIEW silva_bi.trees SET ({});
+    CREATE VIEW public.canopy AS SELECT rast FROM silva_maps.sample_chm;
+    GRANT SELECT ON silva_maps.sample_chm TO forester;
     CREATE TABLE silva.pay (id serial, run_id int); CREATE VIEW silva_bi.pay AS TABLE silva.pay;
     CREATE FUNCTION silva._pay() RETURNS int SECURITY DEFINER RETURN 1;
     REVOKE ALL ON FUNCTION silva._pay FROM PUBLIC;
@@ -26,6 +29,8 @@ SET_BY_HAND = """
 REVOKED = [
     "has_table_privilege('silva_reader', 'silva_bi.loads', 'SELECT')",
     "has_table_privilege('silva_reader', 'silva_maps.sample_chm', 'SELECT')",
+    "has_table_privilege('silva_reader', 'silva_maps.o_2_sample_chm', 'SELECT')",
+    "NOT has_table_privilege('forester', 'silva_maps.sample_chm', 'SELECT')",
     "has_table_privilege('silva_analyst', 'silva.stands', 'DELETE')",
     "has_table_privilege('silva_contributor', 'silva.stands', 'DELETE')",
     "has_function_privilege('silva_loader', 'silva.drop_survey'::regproc, 'EXECUTE')",
@@ -84,6 +89,15 @@ def upgraded(cluster):
 @pytest.mark.parametrize("privilege", REVOKED)
 def test_revokes_stay_and_an_administrators_own_objects_stay_closed(upgraded, privilege):
     assert upgraded.value(f"SELECT {privilege}") is False
+
+
+def test_a_raster_becomes_a_table_and_a_users_view_of_it_still_reads(upgraded):
+    stored = cells_of(upgraded, "SELECT rast FROM silva.rasters WHERE map_view = 'sample_chm'")
+    assert cells_of(upgraded, "TABLE silva_maps.sample_chm") == stored != {}
+    assert cells_of(upgraded, "TABLE public.canopy") == stored
+    assert upgraded.value("SELECT scale_x FROM raster_columns WHERE r_table_name = 'sample_chm'")
+    coarse = cells_of(upgraded, "TABLE silva_maps.o_2_sample_chm")
+    assert coarse.keys() == {(x // 2 * 2 + 1, y // 2 * 2 + 1) for x, y in stored}
 
 
 def test_old_rows_are_anyones_and_an_equation_that_was_changed_is_not_built_in(upgraded):

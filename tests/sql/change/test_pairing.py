@@ -149,7 +149,7 @@ def test_a_comparison_goes_stale_with_either_survey_and_is_dropped_with_either(d
     db.rows("CALL silva.drop_survey($1::text)", changed)
     for table in ("runs", "change_stands", "followed_trees", "raster_tiles"):
         assert db.value(f"SELECT count(*) FROM silva.{table}") == 0
-    assert not db.rows("SELECT FROM pg_views WHERE schemaname = 'silva_maps'")
+    assert not db.rows("SELECT FROM pg_tables WHERE schemaname = 'silva_maps'")
     db.rows("CALL silva.drop_survey($1::text)", "first" if changed == "second" else "second")
 
 

@@ -78,12 +78,13 @@ class Canopy:
 
     def _triangulated(self, cloud: Cloud, grid: Grid, value: str) -> Floats:
         from silvadb.analytics.surfaces.delaunay import Tin
+        from silvadb.analytics.surfaces.dense_tin import tin_at
 
         cloud = cloud.take(cloud.is_last if self.method == "last_echo" else cloud.is_first)
         if self.method in ("highest_first_echo", "pit_free"):
             cloud = top_of_each_cell(cloud, grid.grown(2 * MAX_TRIANGLE_RADIUS_M), value)
         x, y = grid.cell_centres()
-        values = Tin.of(cloud.x, cloud.y, cloud.columns[value]).at(x, y, MAX_TRIANGLE_RADIUS_M)
+        values = tin_at((cloud.x, cloud.y, cloud.columns[value]), x, y, MAX_TRIANGLE_RADIUS_M)
         for floor_m in PIT_FREE_LAYERS_M if self.method == "pit_free" else ():
             cloud = cloud.take(cloud.height >= floor_m)
             layer = Tin.of(cloud.x, cloud.y, cloud.height)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from silvadb.analytics.arrays import Floats, Ints, millimetres
+from silvadb.analytics.arrays import Floats, Ints, Mask, millimetres
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.delaunay_kernels import (
@@ -46,9 +46,11 @@ class Tin:
     @classmethod
     def of(cls, x: Floats, y: Floats, z: Floats) -> Tin:
         """Where points share a place, the surface takes the highest."""
-        xy = np.column_stack([millimetres(x), millimetres(y)])
-        origin = (int(xy[:, 0].min()), int(xy[:, 1].min())) if len(xy) else (0, 0)
-        xy -= origin
+        east, north = millimetres(x), millimetres(y)
+        origin = (int(east.min()), int(north.min())) if len(east) else (0, 0)
+        xy = np.empty((len(east), 2), np.int64)
+        np.subtract(east, origin[0], out=xy[:, 0])
+        np.subtract(north, origin[1], out=xy[:, 1])
         span = int(xy.max(initial=0))
         if span >= MAX_SPAN_MM or len(xy) >= 2**27:
             raise InputError(
@@ -76,10 +78,14 @@ class Tin:
 
     def corners_at(self, x: Floats, y: Floats) -> Ints:
         """The corners of the triangle under each point; -1 outside the hull."""
-        found = self._find(*self._local(x, y))
+        found = self._find(x, y, fine=True)
         corners = np.full((len(found), 3), -1, np.int64)
         corners[found >= 0] = self.source[self.corners[found[found >= 0]]]
         return corners
+
+    def covers(self, x: Floats, y: Floats) -> Mask:
+        """Which places lie in the hull."""
+        return self._find(x, y) >= 0
 
     def at(
         self, x: Floats, y: Floats, max_radius_m: float = np.inf, max_edge_m: float = np.inf
@@ -89,10 +95,13 @@ class Tin:
         A triangle whose circumcircle has a radius of at most r is the same in any set of points
         that is complete within 2 r of it.
         """
-        x_mm, y_mm = self._local(x, y)
+        if len(x) != len(y):
+            raise ValueError("x and y differ in length")
+        if not len(self.corners):
+            return np.full(len(x), np.nan)
         mesh = self.xy, self.values, self.corners, self.twins
-        found = self._find(x_mm, y_mm)
-        return interpolate(*mesh, x_mm, y_mm, found, max_radius_m * 1000, max_edge_m * 1000)
+        places = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float), self.origin
+        return interpolate(*mesh, *places, *self._starts, max_radius_m * 1000, max_edge_m * 1000)
 
     def within(self, box: Box, x: Floats, y: Floats) -> Tin:
         """At the places given, the same surface as the TIN of only the points inside the box.
@@ -100,7 +109,7 @@ class Tin:
         Taking points away changes just their own triangles, and their neighbours fill the hole.
         """
         (west, east), (south, north) = self._local(*np.reshape(box.bounds, (2, 2)).T)
-        found = self._find(*self._local(x, y))
+        found = self._find(x, y)
         # On a side, the triangle across it has a say too.
         beside = self.corners[self.twins[found[found >= 0]] >> 2].ravel()
         across, up = self.xy[beside[beside != INFINITE]].T
@@ -114,12 +123,13 @@ class Tin:
     def _local(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:
         return millimetres(x) - self.origin[0], millimetres(y) - self.origin[1]
 
-    def _find(self, x_mm: Ints, y_mm: Ints) -> Indices:
-        if len(x_mm) != len(y_mm):
+    def _find(self, x: Floats, y: Floats, fine: bool = False) -> Indices:
+        if len(x) != len(y):
             raise ValueError("x and y differ in length")
         if not len(self.corners):
-            return np.full(len(x_mm), -1, np.int32)
-        return locate(self.xy, self.corners, self.twins, x_mm, y_mm, *self._starts)
+            return np.full(len(x), -1, np.int32)
+        starts = self._fine_starts if fine else self._starts
+        return locate(self.xy, self.corners, self.twins, *self._local(x, y), *starts)
 
     @cached_property
     def _runs(self) -> Ints:
@@ -127,9 +137,21 @@ class Tin:
 
     @cached_property
     def _starts(self) -> tuple[Indices, int]:
-        """A triangle in or near each square of 2**shift mm. Finer squares make shorter walks."""
+        starts, shift = self._starts_in(len(self.xy) * 0.75)
+        # `interpolate` needs one in every square. Only whole rows lack them.
+        held = np.flatnonzero(starts[:, 0] >= 0)
+        if len(held) < len(starts):
+            starts = starts[held.take(np.searchsorted(held, np.arange(len(starts))), mode="clip")]
+        return starts, shift
+
+    @cached_property
+    def _fine_starts(self) -> tuple[Indices, int]:
+        """They decide which triangle a place on a side gets, and so a few points' ground class."""
+        return self._starts_in(len(self.xy) * (4 if len(self.xy) < BATCH_POINTS else 1))
+
+    def _starts_in(self, squares: float) -> tuple[Indices, int]:
+        """A triangle in or near each square of 2**shift mm. There are at least so many squares."""
         width, height = (int(self.xy[:, axis].max()) for axis in (0, 1))
-        squares = len(self.xy) * (4 if len(self.xy) < BATCH_POINTS else 1)
         shift = max(int(math.sqrt(width * height / squares)).bit_length() - 1, 0)
         starts = np.full(((height >> shift) + 1, (width >> shift) + 1), -1, np.int32)
         first_starts(self.xy, self.corners, starts, shift)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from silvadb.analytics.arrays import Floats, Ints, Mask
+from silvadb.analytics.arrays import READ_FLOATS, Floats, Ints, Mask
 from silvadb.analytics.inlining import inlined
 
 Indices = NDArray[np.int32]
@@ -21,6 +21,14 @@ INFINITE = -1
 MAX_SPAN_MM = 2**26
 # Triangles are numbered along the curve, so this many in a row lie close together.
 RUN_TRIANGLES = 64
+WALKS_AT_ONCE = 128
+
+
+@inlined
+def _require_mesh(xy: Ints, corners: Indices, twins: Indices) -> None:
+    """From this the compiler learns the widths of the rows, and need not multiply by them."""
+    if xy.shape[1] != 2 or corners.shape[1] != 3 or twins.shape[1] != 3:
+        raise ValueError("these arrays are no mesh")
 
 
 @inlined
@@ -122,6 +130,7 @@ def triangulate(
     Side k of triangle t runs from corner k to the next, and is numbered 4 t + k. Of points at one
     place the first becomes the vertex, and takes the highest value.
     """
+    _require_mesh(xy, corners, twins)
     t = count - 1
     stack = np.empty(len(xy) + 8, np.int32)
     cavity = np.empty(len(xy) + 8, np.int32)
@@ -174,6 +183,7 @@ def locate(
     xy: Ints, corners: Indices, twins: Indices, x: Ints, y: Ints, starts: Indices, shift: int
 ) -> Indices:
     """A walk starts where the last one in its square ended."""
+    _require_mesh(xy, corners, twins)
     found = np.full(len(x), -1, np.int32)
     t = 0
     for i in range(len(x)):
@@ -254,10 +264,7 @@ def rim_of(xy: Ints, corners: Indices, runs: Ints, also: Indices, box: Ints) -> 
 
 
 @inlined
-def _is_small(xy: Ints, corners: Indices, t: int, radius: float, edge: float) -> bool:
-    if _is_outer(corners, t):
-        return False
-    a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
+def _is_small(xy: Ints, a: int, b: int, c: int, radius: float, edge: float) -> bool:
     ab = float((xy[a, 0] - xy[b, 0]) ** 2 + (xy[a, 1] - xy[b, 1]) ** 2)
     bc = float((xy[b, 0] - xy[c, 0]) ** 2 + (xy[b, 1] - xy[c, 1]) ** 2)
     ca = float((xy[c, 0] - xy[a, 0]) ** 2 + (xy[c, 1] - xy[a, 1]) ** 2)
@@ -265,43 +272,83 @@ def _is_small(xy: Ints, corners: Indices, t: int, radius: float, edge: float) ->
     return max(ab, bc, ca) <= edge * edge and ab * bc * ca <= (2 * radius * area) ** 2
 
 
+@inlined
+def _walk_together(
+    xy: Ints, corners: Indices, twins: Indices, x: Ints, y: Ints, found: Ints, walkers: Ints
+) -> None:
+    """Takes each place from its triangle in `found` to the one that holds it, or to -1.
+
+    They step in turn and without a branch, so that the processor waits for many at once.
+    """
+    left = len(walkers)
+    while left:
+        walking, left = left, 0
+        for k in range(walking):
+            i = np.uint32(walkers[k])
+            t = np.uint32(found[i])
+            is_inner = (corners[t, 0] | corners[t, 1] | corners[t, 2]) >= 0
+            a, b = np.uint32(max(corners[t, 0], 0)), np.uint32(max(corners[t, 1], 0))
+            c = np.uint32(max(corners[t, 2], 0))
+            ab, bc = _turn(xy, a, b, x[i], y[i]), _turn(xy, b, c, x[i], y[i])
+            goes_on = (ab | bc | _turn(xy, c, a, x[i], y[i])) < 0
+            beyond = twins[t, np.uint32(int(ab >= 0) * (1 + int(bc >= 0)))] >> 2
+            found[i] = (t ^ ((t ^ beyond) & -int(goes_on))) | (int(is_inner) - 1)
+            walkers[np.uint32(left)] = i
+            left += goes_on & is_inner
+
+
 @njit(
-    "float64[::1](int64[:, ::1], int64[::1], int32[:, ::1], int32[:, ::1], int64[::1], int64[::1],"
-    " int32[::1], float64, float64)",
+    f"f8[::1](i8[:, ::1], i8[::1], i4[:, ::1], i4[:, ::1], {READ_FLOATS}, {READ_FLOATS},"
+    " UniTuple(i8, 2), i4[:, ::1], i8, f8, f8)",
     cache=True,
     nogil=True,
+    error_model="numpy",
 )
 def interpolate(
     xy: Ints,
     values: Ints,
     corners: Indices,
     twins: Indices,
-    x: Ints,
-    y: Ints,
-    found: Indices,
+    x_m: Floats,
+    y_m: Floats,
+    origin: tuple[int, int],
+    starts: Indices,
+    shift: int,
     radius: float,
     edge: float,
 ) -> Floats:
-    result = np.full(len(x), np.nan)
-    # 1 for a small triangle and -1 for a large one, once it has been looked at.
-    sizes = np.zeros(len(corners), np.int8)
-    for i in range(len(x)):
-        t = found[i]
-        if t < 0:
-            continue
-        a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
-        wa, wb = _turn(xy, b, c, x[i], y[i]), _turn(xy, c, a, x[i], y[i])
-        wc = _turn(xy, a, b, x[i], y[i])
-        if sizes[t] == 0:
-            sizes[t] = 1 if _is_small(xy, corners, t, radius, edge) else -1
-        # On a side or a vertex the answer must not depend on where the walk came from.
-        usable = sizes[t] > 0 or max(wa, wb, wc) == wa + wb + wc
-        if not usable and min(wa, wb, wc) == 0:
-            across = twins[t, 0 if wc == 0 else 1 if wa == 0 else 2] >> 2
-            usable = _is_small(xy, corners, across, radius, edge)
-        if usable:
-            base = min(values[a], values[b], values[c])
-            rise = float(wa) * (values[a] - base) + float(wb) * (values[b] - base)
-            rise = (rise + float(wc) * (values[c] - base)) / (wa + wb + wc)
-            result[i] = (base + np.floor(rise + 0.5)) / 1000
+    """NaN outside the hull, and in triangles with a longer radius or edge."""
+    _require_mesh(xy, corners, twins)
+    result, room = np.empty(len(x_m)), np.empty((4, WALKS_AT_ONCE), np.int64)
+    x, y, found, walkers = room[0], room[1], room[2], room[3]
+    for first in range(0, len(x_m), WALKS_AT_ONCE):
+        count, walking = min(WALKS_AT_ONCE, len(x_m) - first), 0
+        for i in range(count):
+            x[i] = np.int64(np.rint(x_m[first + i] * 1000.0)) - origin[0]
+            y[i] = np.int64(np.rint(y_m[first + i] * 1000.0)) - origin[1]
+            row, column, found[i] = y[i] >> shift, x[i] >> shift, -1
+            if 0 <= row < starts.shape[0] and 0 <= column < starts.shape[1]:
+                found[i], walkers[walking] = starts[row, column], i
+                walking += 1
+        _walk_together(xy, corners, twins, x, y, found, walkers[:walking])
+        for i in range(count):
+            t, result[first + i] = found[i], np.nan
+            if t < 0:
+                continue
+            starts[y[i] >> shift, x[i] >> shift] = t
+            a, b, c = np.uint32(corners[t, 0]), np.uint32(corners[t, 1]), np.uint32(corners[t, 2])
+            wa, wb = _turn(xy, b, c, x[i], y[i]), _turn(xy, c, a, x[i], y[i])
+            wc = _turn(xy, a, b, x[i], y[i])
+            # On a side or a vertex the answer must not depend on where the walk came from.
+            usable = _is_small(xy, a, b, c, radius, edge) or max(wa, wb, wc) == wa + wb + wc
+            if not usable and min(wa, wb, wc) == 0:
+                t = twins[t, 0 if wc == 0 else 1 if wa == 0 else 2] >> 2
+                usable = not _is_outer(corners, t) and _is_small(
+                    xy, corners[t, 0], corners[t, 1], corners[t, 2], radius, edge
+                )
+            if usable:
+                base = min(values[a], values[b], values[c])
+                rise = float(wa) * (values[a] - base) + float(wb) * (values[b] - base)
+                rise = (rise + float(wc) * (values[c] - base)) / (wa + wb + wc)
+                result[first + i] = (base + np.floor(rise + 0.5)) / 1000
     return result

@@ -41,7 +41,7 @@ class Terrain:
     def _on_slivers(self, x: Floats, y: Floats) -> Floats:
         """Slivers change with points at any distance, so each cell takes them from its own TIN."""
         ground = np.full(len(x), np.nan)
-        in_hull = np.flatnonzero(self._inverted_tin.corners_at(x, y)[:, 0] >= 0)
+        in_hull = np.flatnonzero(self._inverted_tin.covers(x, y))
         cells = np.floor(x[in_hull] / SLIVER_CELL_M) + 1j * np.floor(y[in_hull] / SLIVER_CELL_M)
         for cell in np.unique(cells):
             east, north = (cell.real + 0.5) * SLIVER_CELL_M, (cell.imag + 0.5) * SLIVER_CELL_M

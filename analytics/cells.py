@@ -3,10 +3,15 @@
 import numpy as np
 from numba import njit
 
-from silvadb.analytics.arrays import Floats, Ints
+from silvadb.analytics.arrays import READ_FLOATS, Floats, Ints
 
 
-@njit("i8[::1](f8[::1], f8[::1], i8, i8, i8, i8, i8)", cache=True, nogil=True, error_model="numpy")
+@njit(
+    f"i8[::1]({READ_FLOATS}, {READ_FLOATS}, i8, i8, i8, i8, i8)",
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+)
 def cells_of(
     x: Floats, y: Floats, cell_mm: int, first_column: int, first_row: int, rows: int, columns: int
 ) -> Ints:

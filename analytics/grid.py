@@ -132,7 +132,9 @@ class Grid:
         """Each point's index in the flattened grid, or -1 outside it."""
         from silvadb.analytics.cells import cells_of
 
-        x, y = (np.require(values, "f8", ["C", "W"]) for values in np.broadcast_arrays(x, y))
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        if x.shape != y.shape:
+            x, y = (np.array(values) for values in np.broadcast_arrays(x, y))
         corner = self.first_column, self.first_row
         return cells_of(x.ravel(), y.ravel(), self.cell_mm, *corner, *self.shape).reshape(x.shape)
 

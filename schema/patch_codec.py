@@ -14,7 +14,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from silvadb.schema.patch_kernels import DEFLATED, metres, pack, partition, sections, unpack
+from silvadb.schema.errors import DataError
+from silvadb.schema.patch_kernels import (
+    DEFLATED,
+    extremes,
+    metres,
+    pack,
+    partition,
+    sections,
+    steps,
+    unpack,
+)
 from silvadb.schema.point_format import MISSING, Array, Dimension, PointFormat
 
 MAX_PATCH_POINTS = 4096
@@ -43,40 +53,56 @@ def encode(columns: Mapping[str, Array], layout: PointFormat, pcid: int) -> Iter
     if not count:
         return
     stored = [
-        dimension.stored(columns[dimension.column])
+        _stored(dimension, columns[dimension.column])
         if dimension.column in columns
         else np.zeros(count, dimension.dtype)
         for dimension in layout.dimensions
     ]
     order = np.arange(count)
     bounds = np.r_[0, partition(stored[0], stored[1], MAX_PATCH_POINTS, order)]
-    stored = [values.take(order, mode="clip") for values in stored]
     pairs = list(zip(layout.dimensions, stored, strict=True))
-    packed = [_packed(*pair, bounds) for pair in pairs]
-    (west, east), (south, north) = (_ranges(*pair, bounds) for pair in pairs[:2])
+    packed = [_packed(*pair, order, bounds) for pair in pairs]
+    (west, east), (south, north) = (_ranges(*pair, order, bounds) for pair in pairs[:2])
     boxes = zip(west, south, east, north, strict=True)
     for members, box, *parts in zip(np.split(order, bounds[1:-1]), boxes, *packed, strict=True):
         header = struct.pack("<BIII", 1, pcid, DIMENSIONAL, len(members))
         yield Patch(b"".join([header, *parts]), len(members), box, members)
 
 
-def _ranges(dimension: Dimension, stored: Array, bounds: Array) -> list[list[float]]:
-    ends = (end.reduceat(stored, bounds[:-1]) for end in (np.minimum, np.maximum))
-    return [_restored(dimension, values.astype(np.int64)).tolist() for values in ends]
+def _stored(dimension: Dimension, values: Array) -> Array:
+    """pgPointCloud would clamp a value that overflows, so that is refused here."""
+    values = np.asarray(values)
+    if dimension.step_mm:
+        scale = dimension.step_mm, dimension.offset_mm, dimension.column == "height"
+        values, fits = steps(np.ascontiguousarray(values, float), *scale)
+    elif not (fits := dimension.dtype[0] == "f" or values.dtype == dimension.dtype):
+        limits = np.iinfo(dimension.dtype)
+        fits = limits.min <= values.min() <= values.max() <= limits.max
+    if not fits:
+        raise DataError(
+            f"a value of {dimension.name} is not finite, or outside the range that can be stored",
+            "Check the file's scale, offset and CRS.",
+        )
+    return np.ascontiguousarray(values, dimension.dtype)
 
 
-def _packed(dimension: Dimension, values: Array, bounds: Array) -> list[bytes]:
+def _ranges(dimension: Dimension, stored: Array, order: Array, bounds: Array) -> list[list[float]]:
+    return [_restored(dimension, ends).tolist() for ends in extremes(stored, order, bounds)]
+
+
+def _packed(dimension: Dimension, values: Array, order: Array, bounds: Array) -> list[bytes]:
     """This dimension's part of each patch."""
     # Three times as quick as zlib. Only clients encode, so the server need not have it.
     from deflate import zlib_compress
 
     out = np.empty(values.nbytes + 5 * len(bounds), np.uint8)
-    edges = pack(values.view(f"u{dimension.size}").astype(np.int64), bounds, dimension.size, out)
+    edges = pack(values.view(np.uint8), order, bounds, dimension.size, out)
     whole = out[: edges[-1]].tobytes()
     parts = [whole[start:end] for start, end in pairwise(edges.tolist())]
     for patch, part in enumerate(parts if dimension.column in WORTH_DEFLATING else ()):
         if len(part) > DEFLATE_ABOVE_BYTES:
-            deflated = zlib_compress(values[bounds[patch] : bounds[patch + 1]].tobytes(), 1)
+            plain = values.take(order[bounds[patch] : bounds[patch + 1]], mode="clip")
+            deflated = zlib_compress(plain.tobytes(), 1)
             if len(deflated) < 0.9 * len(part):
                 parts[patch] = struct.pack("<BI", DEFLATED, len(deflated)) + deflated
     return parts

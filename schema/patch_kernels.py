@@ -39,14 +39,23 @@ def _pack_bits(values: Ints, bits: int, words: Words) -> None:
     """The low bits of each value, from the top of each 32-bit word, and then zeros."""
     high = max(bits - 32, 0)
     low, k, held, count = bits - high, 0, 0, 0
-    for value in values:
+    # Narrow values go several at a time.
+    group = 8 if low <= 4 else 4 if low <= 8 else 2 if low <= 16 else 1
+    grouped = 0 if high or group == 1 else len(values) // group * group
+    for first in range(0, grouped, group):
+        for i in range(first, first + group):
+            held = held << low | values[np.uint64(i)] & ((1 << low) - 1)
+        count += low * group
+        words[np.uint64(k)] = held >> (count & 31)
+        k, count = k + (count >> 5), count & 31
+    for value in values[grouped:]:
         if high:
             held, count = held << high | (value >> 32) & ((1 << high) - 1), count + high
-            words[k] = held >> (count & 31)
+            words[np.uint64(k)] = held >> (count & 31)
             k, count = k + (count >> 5), count & 31
         # A word is written until it is full, which is quicker than asking if it is.
         held, count = held << low | value & ((1 << low) - 1), count + low
-        words[k] = held >> (count & 31)
+        words[np.uint64(k)] = held >> (count & 31)
         k, count = k + (count >> 5), count & 31
     words[k], words[k + 1], words[k + 2] = held << (32 - count), 0, 0
 
@@ -84,8 +93,12 @@ def _pack_patch(values: Ints, width: int, words: Words, out: Bytes) -> int:
         _put(body, width, values[0] >> bits << bits, width)
         _pack_bits(values if bits else values[:0], bits, words)
         stream, body = words.view(np.uint8), body[2 * width :]
-        for k in range(size - 2 * width):
-            body[k] = stream[k ^ (width - 1) ^ 3]
+        if width == 4:
+            for k in range(size - 8):
+                body[k] = stream[k]
+        else:
+            for k in range(size - 2 * width):
+                body[k] = stream[np.uint64(k ^ (width - 1) ^ 3)]
     else:
         out[0], size = PLAIN, plain
         for i in range(len(values)):
@@ -94,18 +107,53 @@ def _pack_patch(values: Ints, width: int, words: Words, out: Bytes) -> int:
     return 5 + size
 
 
-@njit("int64[::1](int64[::1], int64[::1], int64, uint8[::1])", cache=True, nogil=True)
-def pack(values: Ints, bounds: Ints, width: int, out: Bytes) -> Ints:
+@_inlined
+def _gather(values: NDArray[np.unsignedinteger], members: Ints, out: Ints) -> None:
+    for i in range(len(members)):
+        out[i] = values[np.uint64(members[i])]
+
+
+@njit(
+    f"int64[::1]({READ_ONLY_BYTES}, int64[::1], int64[::1], int64, uint8[::1])",
+    cache=True,
+    nogil=True,
+)
+def pack(data: Bytes, order: Ints, bounds: Ints, width: int, out: Bytes) -> Ints:
     """Writes one dimension of many patches, each by the smallest of plain, runs and bits.
 
-    `values[bounds]` holds the bit patterns, zero-extended. `out` has room for them plain, and for
+    `order[bounds]` numbers each patch's values in `data`. `out` has room for them plain, and for
     five bytes a patch. It gives their bounds in `out`.
     """
-    edges, words = np.zeros(len(bounds), np.int64), np.empty(2 * len(values) + 3, np.uint32)
+    most = 0
     for patch in range(len(bounds) - 1):
-        members, at = values[bounds[patch] : bounds[patch + 1]], edges[patch]
-        edges[patch + 1] = at + _pack_patch(members, width, words, out[at:])
+        most = max(most, bounds[patch + 1] - bounds[patch])
+    edges, values = np.zeros(len(bounds), np.int64), np.empty(most, np.int64)
+    words = np.empty(2 * most + 3, np.uint32)
+    for patch in range(len(bounds) - 1):
+        members, at = order[bounds[patch] : bounds[patch + 1]], edges[patch]
+        if width == 1:
+            _gather(data, members, values)
+        elif width == 2:
+            _gather(data.view(np.uint16), members, values)
+        elif width == 4:
+            _gather(data.view(np.uint32), members, values)
+        else:
+            _gather(data.view(np.uint64), members, values)
+        edges[patch + 1] = at + _pack_patch(values[: len(members)], width, words, out[at:])
     return edges
+
+
+@njit("int64[:, ::1](int32[::1], int64[::1], int64[::1])", cache=True, nogil=True)
+def extremes(values: Ints, order: Ints, bounds: Ints) -> Ints:
+    """The least of each patch, and the greatest."""
+    found = np.empty((2, len(bounds) - 1), np.int64)
+    for patch in range(len(bounds) - 1):
+        least = most = values[order[bounds[patch]]]
+        for member in order[bounds[patch] : bounds[patch + 1]]:
+            value = values[np.uint64(member)]
+            least, most = min(least, value), max(most, value)
+        found[0, patch], found[1, patch] = least, most
+    return found
 
 
 @njit(f"int64[:, :, ::1]({READ_ONLY_BYTES}, int64[::1], int64[::1], int64)", cache=True, nogil=True)
@@ -176,6 +224,25 @@ def unpack(data: Bytes, parts: Ints, bounds: Ints, width: int, out: Ints) -> Non
             raise ValueError("a patch is damaged")
 
 
+@njit(
+    "Tuple((int32[::1], boolean))(Array(float64, 1, 'C', readonly=True), int64, int64, boolean)",
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+)
+def steps(
+    lengths: NDArray[np.float64], step_mm: int, offset_mm: int, may_be_missing: bool
+) -> tuple[NDArray[np.int32], bool]:
+    """The stored integers of lengths in metres, and whether they all fit. The lowest is for NaN."""
+    stored, misfits = np.empty(len(lengths), np.int32), 0
+    for i in range(len(lengths)):
+        value = np.rint((lengths[i] * 1000.0 - offset_mm) / step_mm)
+        fits = (value >= -(2.0**31)) & (value < 2.0**31)
+        stored[i] = np.int32(value if fits else -(2.0**31))
+        misfits += not (fits | (may_be_missing & (value != value)))
+    return stored, not misfits
+
+
 @njit("float64[::1](int64[::1], int64, int64, int64)", cache=True, nogil=True)
 def metres(bits: Ints, step_mm: int, offset_mm: int, missing: int) -> NDArray[np.float64]:
     """Dividing whole millimetres gives the float nearest to the decimal value."""
@@ -191,8 +258,8 @@ def _split(places: Ints, order: Ints, bit: int, spare_places: Ints, spare: Ints)
     """Moves those with that bit set to the end, and gives the number of the others."""
     low = high = 0
     for i in range(len(order)):
-        place, point = places[i], order[i]
-        places[low], order[low], spare_places[high], spare[high] = place, point, place, point
+        place, point, here, there = places[i], order[i], np.uint64(low), np.uint64(high)
+        places[here], order[here], spare_places[there], spare[there] = place, point, place, point
         side = (place >> bit) & 1
         low, high = low + 1 - side, high + side
     later_places, later = places[low:], order[low:]

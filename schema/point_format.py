@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from silvadb.schema.database import Database
-from silvadb.schema.errors import DataError
 
 Array = NDArray[Any]
 
@@ -61,23 +60,6 @@ class Dimension:
     @cached_property
     def size(self) -> int:
         return np.dtype(self.dtype).itemsize
-
-    def stored(self, values: Array) -> Array:
-        """pgPointCloud would clamp a value that overflows, so that is refused here."""
-        values = np.asarray(values)
-        if self.dtype[0] == "f" or (values.dtype == self.dtype and not self.step_mm):
-            return np.ascontiguousarray(values, self.dtype)
-        if self.step_mm:
-            values = np.rint((values * 1000.0 - self.offset_mm) / self.step_mm)
-        if self.column == "height":
-            values[np.isnan(values)] = MISSING
-        limits = np.iinfo(self.dtype)
-        if len(values) and not limits.min <= values.min() <= values.max() <= limits.max:
-            raise DataError(
-                f"a value of {self.name} is not finite, or outside the range that can be stored",
-                "Check the file's scale, offset and CRS.",
-            )
-        return values.astype(self.dtype)
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ import numpy as np
 from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
-from silvadb.analytics.arrays import Bytes, Floats, Ints
+from silvadb.analytics.arrays import READ_FLOATS, Bytes, Floats, Ints
 from silvadb.analytics.cloud import HIGH_NOISE, LOW_NOISE, Cloud
 from silvadb.analytics.grid import Box, Grid
+from silvadb.analytics.inlining import inlined
 
 CELL_M = 4.0
 RING = 2  # a cell is judged by the cells up to this many steps away
@@ -56,7 +57,7 @@ def find_noise(box: Box, chunks: Iterable[Cloud]) -> Noise:
     tops, bottoms = np.full((2, grid.size, LARGEST_GROUP + 1), -np.inf)
     for chunk in chunks:
         cell = grid.cell_of(chunk.x, chunk.y)
-        _keep_extremes(cell, np.array(chunk.z, dtype=np.float64), counts, tops, bottoms)
+        _keep_extremes(cell, np.ascontiguousarray(chunk.z, float), counts, tops, bottoms)
     floor = -_limits(bottoms, counts, grid.columns)
     ceiling = _limits(tops, counts, grid.columns)
     if counts.sum() >= FEWEST_POINTS:
@@ -113,21 +114,20 @@ def _median(windows: Floats) -> Floats:
     return ordered[np.arange(len(ordered)), middle][:, None, None]
 
 
-@njit(cache=True, nogil=True)
+@inlined
 def _insert(lists: Floats, row: int, value: float) -> None:
     """Puts a value in its place in a falling list, whose last value drops out."""
-    at = LARGEST_GROUP
-    while at > 0 and lists[row, at - 1] < value:
-        lists[row, at] = lists[row, at - 1]
-        at -= 1
-    lists[row, at] = value
+    # Without a branch, since the place cannot be foreseen.
+    for at in range(LARGEST_GROUP, 0, -1):
+        lists[row, at] = max(lists[row, at], min(lists[row, at - 1], value))
+    lists[row, 0] = max(lists[row, 0], value)
 
 
-@njit("void(i8[::1], f8[::1], i8[::1], f8[:, ::1], f8[:, ::1])", cache=True, nogil=True)
+@njit(f"void(i8[::1], {READ_FLOATS}, i8[::1], f8[:, ::1], f8[:, ::1])", cache=True, nogil=True)
 def _keep_extremes(cells: Ints, z: Floats, counts: Ints, tops: Floats, bottoms: Floats) -> None:
     for i in range(min(len(cells), len(z))):
-        cell = cells[i]
-        if cell >= 0:
+        if cells[i] >= 0:
+            cell = np.uint64(cells[i])
             counts[cell] += 1
             if z[i] > tops[cell, LARGEST_GROUP]:
                 _insert(tops, cell, z[i])

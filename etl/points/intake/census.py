@@ -8,10 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numba import njit
 
-from silvadb.analytics.arrays import Array, Ints, millimetres
+from silvadb.analytics.arrays import READ_BYTES, Array, Bytes, Ints
 from silvadb.analytics.classes import Role
 from silvadb.analytics.cloud import GROUND, WATER, is_noise
+from silvadb.analytics.lattice import in_centimetres
 from silvadb.analytics.tally import CANOPY_M, TALL_CANOPY_M, TALLEST_TREE_M, UNDERGROUND_M
 from silvadb.etl.points.outcome import Remarks
 from silvadb.etl.points.readers.source import Columns
@@ -43,19 +45,21 @@ class Census:
         absent = np.zeros(len(z), np.uint8)
         classes = columns.get("classification", absent)
         self.points += len(z)
-        self.classes += np.bincount(classes, minlength=256)
-        self.returns += np.bincount(columns.get("return_number", absent), minlength=256)
+        _count_values(classes, self.classes)
+        _count_values(columns.get("return_number", absent), self.returns)
         self.z_range = _widened(self.z_range, z)
         self.times = _widened(self.times, columns.get("gps_time", absent))
-        if self.xy_step_mm > 1 and not (_in_cm(columns["x"]) and _in_cm(columns["y"])):
+        if self.xy_step_mm > 1 and not all(in_centimetres(columns[axis]) for axis in "xy"):
             self.xy_step_mm = 1
-        if self.z_step_mm > 1 and not _in_cm(z):
+        if self.z_step_mm > 1 and not in_centimetres(z):
             self.z_step_mm = 1
         trusted = ~is_noise(classes) & (columns.get("withheld", absent) == 0)
-        ground = abs(z[trusted & (classes == GROUND)])
-        low = z[trusted & (z <= LOW_M) & (classes != WATER)]
+        is_ground = trusted & (classes == GROUND)
+        self._z.update(ground=int(np.count_nonzero(is_ground)))
+        if self.z_range[0] > LOW_M:
+            return
+        ground, low = abs(z[is_ground]), z[trusted & (z <= LOW_M) & (classes != WATER)]
         self._z.update(
-            ground=len(ground),
             ground_near_zero=int((ground <= NEAR_GROUND_M).sum()),
             ground_low=int((ground <= LOW_M).sum()),
             low=len(low),
@@ -96,9 +100,11 @@ def _widened(bounds: tuple[float, float], values: Array) -> tuple[float, float]:
     return min(bounds[0], float(values.min())), max(bounds[1], float(values.max()))
 
 
-def _in_cm(metres: Array) -> bool:
-    whole = millimetres(metres)
-    return bool((whole // 10 * 10 == whole).all())
+@njit(f"void({READ_BYTES}, i8[::1])", cache=True, nogil=True)
+def _count_values(values: Bytes, counts: Ints) -> None:
+    """`np.bincount` would first widen them all."""
+    for value in values:
+        counts[value] += 1
 
 
 def remark_on_strays(blocks: Mapping[Block, Sequence[Piece]], remarks: Remarks) -> None:

@@ -54,12 +54,17 @@ class Georeference:
 
     def metres(self, x: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
         """To whole millimetres, as they are stored: all that is derived must follow from those."""
+        from silvadb.analytics.lattice import rounded
+
         with np.errstate(over="ignore", invalid="ignore"):
             if self.xy_factor != 1:
                 x, y = x * self.xy_factor, y * self.xy_factor
             if self.source is not None and self.target is not self.source:
                 x, y = transformer(self.source, self.target).transform(x, y)
-            x, y, z = (np.rint(values * 1000.0) / 1000 for values in (x, y, z * self.z_unit))
+        x, y, z = (
+            rounded(np.ascontiguousarray(values, float), unit_m)
+            for values, unit_m in ((x, 1.0), (y, 1.0), (z, self.z_unit))
+        )
         for values, limit in ((x, MAX_COORDINATE_M), (y, MAX_COORDINATE_M), (z, MAX_ELEVATION_M)):
             if not -limit < values.min() <= values.max() < limit:
                 raise DataError(

@@ -142,4 +142,4 @@ def _add(cloud: FileCloud, chunk: Columns, scratch: Scratch, most: int) -> None:
             )
         if not pieces or len(pieces[-1]) + len(members) > most:
             pieces.append(NewPiece(scratch))
-        pieces[-1].extend({name: values.take(members) for name, values in columns.items()})
+        pieces[-1].extend({key: held.take(members, mode="clip") for key, held in columns.items()})

@@ -33,14 +33,19 @@ class Block(NamedTuple):
 
 def by_block(x: Floats, y: Floats) -> Iterator[tuple[Block, Ints]]:
     """The indices of each block's points, in their order."""
-    columns, rows = np.floor(x / BLOCK_M), np.ceil(y / BLOCK_M)
+    from silvadb.analytics.lattice import members_of_runs, runs_in_squares
+
+    # A scanner stays in a block for many points, so there are far fewer runs to sort.
+    starts = runs_in_squares(x, y, 1 / BLOCK_M)
+    columns, rows = np.floor(x[starts[:-1]] / BLOCK_M), np.ceil(y[starts[:-1]] / BLOCK_M)
     columns -= columns.min()
     rows -= rows.min()
     keys = columns * (rows.max() + 1) + rows
     # NumPy sorts 16-bit keys by radix.
     keys = keys.astype(np.uint16 if keys.max() < 2**16 else np.int64)
     order = np.argsort(keys, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+    for runs in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        members = members_of_runs(starts, runs)
         yield Block.at(x[members[0]], y[members[0]]), members
 
 

@@ -70,7 +70,7 @@ class Piece(ABC):
 
     def update(self, name: str, which: Array | slice, values: Array) -> None:
         column = self[name]
-        if np.array_equal(column[which], values, equal_nan=name == "height"):
+        if not _differ(column[which], values).any():
             return
         column = column.copy()
         column[which] = values
@@ -135,9 +135,12 @@ class Piece(ABC):
     def _changed(self, names: Iterable[str]) -> Mask:
         changed = np.zeros(len(self), bool)
         for name in names:
-            old, new = self.original(name), self[name]
-            changed |= (old != new) & ~(np.isnan(old) & np.isnan(new))
+            changed |= _differ(self.original(name), self[name])
         return changed
+
+
+def _differ(old: Array, new: Array) -> Mask:
+    return (old != new) & ((old == old) | (new == new)) if old.dtype.kind == "f" else old != new
 
 
 class NewPiece(Piece):
@@ -160,7 +163,9 @@ class NewPiece(Piece):
 
     def original(self, name: str) -> Array:
         if parts := self._parts.get("classification" if name == "delivered_class" else name):
-            return parts[0]() if len(parts) == 1 else np.concatenate([part() for part in parts])
+            if len(parts) > 1:
+                parts[:] = [self._scratch.join(parts)]
+            return parts[0]()
         if name == "height":
             return np.full(self._count, np.nan)
         return np.zeros(self._count, FIELDS.get(name, "u1" if name != "shadowed" else bool))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import IO
 
 import numpy as np
@@ -31,6 +31,14 @@ class Scratch:
     def __exit__(self, *_: object) -> None:
         if self._file is not None:
             self._file.close()
+
+    def join(self, parts: Sequence[Kept]) -> Kept:
+        """In place of the parts. While all is in memory, it takes over their room."""
+        if self._file is not None:
+            apart = tuple(parts)
+            return lambda: np.concatenate([part() for part in apart])
+        whole = np.concatenate([part() for part in parts])
+        return lambda: whole
 
     def keep(self, values: Array) -> Kept:
         if values.nbytes <= self._room:

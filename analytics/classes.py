@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class ClassRule:
 
     @classmethod
     def of(cls, roles: Iterable[tuple[int, str]]) -> ClassRule:
-        return cls(tuple(sorted((code, Role[name]) for code, name in roles)))
+        return _rule(tuple(sorted((code, Role[name]) for code, name in roles)))
 
     def role_of(self, code: int) -> Role:
         """Of a class as delivered."""
@@ -149,3 +149,7 @@ class ClassRule:
         if "z" in columns:
             columns["z"] = np.where(is_built, (cloud.z - cloud.height).round(3), cloud.z)
         return Cloud(columns).take(~(is_built & cloud.goes_on))
+
+
+# A rule's tables take longer to make than a plot takes to read.
+_rule = lru_cache(maxsize=16)(ClassRule)

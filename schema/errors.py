@@ -11,3 +11,8 @@ class DataError(ValueError):
 
 class ConnectionLostError(DataError):
     """Of a worker's connection. Its work may be done again."""
+
+
+def storable(text: str | None) -> str | None:
+    """A message may quote a damaged file."""
+    return text and text.replace("\0", "?").encode("utf-8", "replace").decode()

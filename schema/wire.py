@@ -96,6 +96,7 @@ class WireDatabase(Database):
     def answers(self) -> bool:
         """If so, the session may from now on be idle for as long as its client computes."""
         try:
+            self._await_sent()
             self.rows("SELECT set_config(unnest($1::text[]), '0', false)", self._timeouts)
         except psycopg.Error as error:
             if is_lost(error):
@@ -160,14 +161,20 @@ class WireDatabase(Database):
 
     @contextmanager
     def meanwhile(self, statement: str) -> Iterator[None]:
-        """Has the server run a statement whose outcome does not matter. Nothing inside may use this
-        connection. There is no thread, so the process may fork."""
-        self.connection.pgconn.send_query(statement.encode())
+        """Nothing inside may use this connection. There is no thread, so the process may fork."""
+        self.send(statement)
         try:
             yield
         finally:
-            while self.connection.pgconn.get_result() is not None:
-                pass
+            self._await_sent()
+
+    def send(self, statement: str) -> None:
+        """Has the server run a statement whose outcome does not matter. `answers` waits for it."""
+        self.connection.pgconn.send_query(statement.encode())
+
+    def _await_sent(self) -> None:
+        while self.connection.pgconn.get_result() is not None:
+            pass
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:

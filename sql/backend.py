@@ -117,6 +117,12 @@ def _message_of(error: Exception) -> str:
     return str(error).removeprefix("silvadb: ")
 
 
+def warm(_: Database) -> None:
+    """Loads what nearly every tile needs, while another session plans the job."""
+    for module in ("sql.runs.engine", "sql.points.reading", "analytics.cells"):
+        importlib.import_module(f"silvadb.{module}")
+
+
 def libraries(_: Database) -> str:
     names = ("numpy", "scipy", "numba")
     versions = [f"{name} {importlib.import_module(name).__version__}" for name in names]

@@ -36,6 +36,12 @@ return GD["silvadb"]("backend.libraries")
 $$;
 COMMENT ON FUNCTION silva._libraries IS 'The versions of the server''s Python and its libraries.';
 
+CREATE OR REPLACE PROCEDURE silva._warm_for_tiles() LANGUAGE plpython3u AS $$
+plpy.execute("SELECT silva._start()")
+GD["silvadb"]("backend.warm")
+$$;
+COMMENT ON PROCEDURE silva._warm_for_tiles IS 'Makes the session ready to compute tiles.';
+
 CREATE OR REPLACE FUNCTION silva.version() RETURNS text STABLE
 RETURN concat(silva._installed()->>'version', '+', silva._installed()->>'fingerprint');
 COMMENT ON FUNCTION silva.version IS 'The installed release, and the fingerprint of its code.';

@@ -11,6 +11,7 @@ from functools import partial
 import psycopg
 
 from silvadb.etl.retry import retried
+from silvadb.schema.errors import storable
 from silvadb.schema.wire import WireDatabase, explained
 
 NOTE_EVERY_S = 1
@@ -40,7 +41,6 @@ class Journal:
 @contextmanager
 def journal_of(db: WireDatabase, command: str, survey: str | None) -> Iterator[Journal]:
     """It first refuses a connection on which no job could finish."""
-    from silvadb.etl.points.delivery.ledger import storable
 
     def begin() -> int:
         db.require_primary()

@@ -38,6 +38,12 @@ max_wal_size = 4GB
 random_page_cost = 1.1
 jit = off
 """
+# Only Debian's build is known to have these. A session would spend 0.1 s loading them.
+DEBIAN_SETTINGS = """\
+default_toast_compression = lz4
+shared_preload_libraries = '{libraries}'
+"""
+PRELOADED = ("postgis-3", "postgis_raster-3", "plpython3")
 # Trust is safe on the socket: only the server's own user and root can enter its folder.
 ACCESS = f"""\
 local all all trust
@@ -162,6 +168,10 @@ class Cluster:
         """Whether a file has changed, as under a server that an earlier release started."""
         listener, rules = self.listener, self.data / "pg_hba.conf"
         settings = SETTINGS.format(socket=self.socket, listener=listener)
+        if not os.environ.get("SILVA_PG_BIN"):
+            folder = self.program("initdb").parents[1] / "lib"
+            found = [name for name in PRELOADED if (folder / f"{name}.so").exists()]
+            settings += DEBIAN_SETTINGS.format(libraries=", ".join(found))
         if listener.address and self._has_certificate(listener):
             settings += "ssl = on\n"
         texts = {self.data / "silvadb.conf": settings, rules: listener.rules(rules.read_text())}

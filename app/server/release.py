@@ -1,6 +1,8 @@
 """The files of this release that the server needs, and their fingerprint."""
 
 import hashlib
+import os
+from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -15,13 +17,17 @@ def part_folder(part: str) -> Path:
 
 def part_files(*parts: str) -> dict[str, Path]:
     """Each file by its name inside the package, such as sql/runs/engine.py."""
-    return {
-        f"{part}/{path.relative_to(folder).as_posix()}": path
-        for part in parts
-        for folder in [part_folder(part)]
-        for path in sorted(folder.rglob("*.*"))
-        if "__pycache__" not in path.parts and path.is_file()
-    }
+    return {name: Path(path) for part in parts for name, path in _files(part, str(part_folder(part)))}
+
+
+def _files(name: str, folder: str) -> Iterator[tuple[str, str]]:
+    """Every command lists them, and pathlib would take several times as long."""
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if entry.is_dir():
+            if entry.name != "__pycache__":
+                yield from _files(f"{name}/{entry.name}", entry.path)
+        elif "." in entry.name and entry.is_file():
+            yield f"{name}/{entry.name}", entry.path
 
 
 @cache

@@ -12,7 +12,7 @@ from importlib import resources
 from statistics import fmean, mode
 from typing import Any, NamedTuple
 
-from silvadb.schema.wire import WireDatabase
+from silvadb.schema.database import Database
 
 Record = dict[str, str]
 
@@ -72,7 +72,7 @@ def latin_name(species: Record) -> str:
     return _UNKNOWN_TREES.get(name, name)
 
 
-def install_fia(db: WireDatabase) -> None:
+def install_fia(db: Database) -> None:
     """Leaves the rows that are there, which a user may have changed."""
     taxa = [{"taxon": name, **taxon._asdict()} for name, taxon in _taxa().items()]
     for table, rows in (("fia_species", taxa), ("allometries", list(_equations()))):

@@ -25,7 +25,7 @@ from silvadb.etl.points.store.pieces import Origin
 from silvadb.etl.points.store.scratch import Scratch
 from silvadb.schema.class_rules import DEFAULT, own_roles, store_roles
 from silvadb.schema.database import Row
-from silvadb.schema.errors import DataError
+from silvadb.schema.errors import DataError, storable
 from silvadb.schema.patch_codec import pcid_of
 from silvadb.schema.point_format import ORIGIN_STEP_M, PointFormat, stored_format
 from silvadb.schema.surveys import Survey
@@ -121,7 +121,7 @@ def _load(
         db.rows(
             "UPDATE silva.files SET remarks = $2::text WHERE file_id = $1::int",
             origin.file_id,
-            ledger.storable(remarks.text()),
+            storable(remarks.text()),
         )
         status = "replaced" if standing.outdated else "loaded"
         outcome = Outcome(file.name, status, cloud.census.points, remarks)
@@ -172,7 +172,7 @@ def _new_file(
         "sha256": ("text", file.sha256),
         "kind": ("text", cloud.kind),
         "points": ("bigint", census.points),
-        "source_crs": ("text", ledger.storable(crs_name(place.source))),
+        "source_crs": ("text", storable(crs_name(place.source))),
         "states_crs": ("bool", place.states_crs),
         "options": ("jsonb", json.dumps(options.recorded())),
         "ground": ("text", origin.ground),
@@ -181,7 +181,7 @@ def _new_file(
         "z_min_m": ("float8", census.z_range[0]),
         "first_gps_time": ("float8", census.times[0]),
         "last_gps_time": ("float8", census.times[1]),
-        "vertical_datum": ("text", ledger.storable(place.vertical_datum)),
+        "vertical_datum": ("text", storable(place.vertical_datum)),
     }
     db.insert("silva.files", row)
     query = "SELECT max(file_id) FROM silva.files WHERE survey_id = $1::int AND path = $2::text"

@@ -64,7 +64,7 @@ RETURNS SETOF geometry LANGUAGE plpgsql STABLE AS $$ BEGIN
     END IF;
     area := silva._area(area, (SELECT srid FROM silva.surveys WHERE survey_id = of_survey));
     RETURN QUERY
-    SELECT CASE WHEN ST_Covers(geom, area) THEN area
+    SELECT CASE WHEN ST_Covers(geom, ST_Envelope(area)) OR ST_Covers(geom, area) THEN area
                 ELSE ST_CollectionExtract(ST_Intersection(geom, area), 3) END
     FROM silva.footprints WHERE survey_id = of_survey AND geom && area ORDER BY block_x, block_y;
 END $$;

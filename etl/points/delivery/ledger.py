@@ -15,6 +15,7 @@ from silvadb.etl.points.access.members import Member
 from silvadb.etl.points.delivery.files import Delivered, ledger_name
 from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.points.outcome import Outcome
+from silvadb.schema.errors import storable
 from silvadb.schema.surveys import Survey
 from silvadb.schema.wire import WireDatabase
 
@@ -248,8 +249,3 @@ def record(db: WireDatabase, survey: str, outcome: Outcome, file: Delivered | No
         file and file.sha256,
         outcome.status != "unchanged",
     )
-
-
-def storable(text: str | None) -> str | None:
-    """A message may quote a damaged file."""
-    return text and text.replace("\0", "?").encode("utf-8", "replace").decode()

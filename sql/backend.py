@@ -79,6 +79,7 @@ class Backend:
     def __init__(self, plpy: Any) -> None:
         # Imports and result rows make many objects and few cycles, so collecting often is waste.
         gc.set_threshold(100_000)
+        gc.disable()
         skip_compiler_for_cached_kernels()
         keep_freed_memory()
         self._db = ServerDatabase(plpy)
@@ -94,6 +95,9 @@ class Backend:
         module, _, function = f"silvadb.sql.{body}".rpartition(".")
         try:
             run = getattr(importlib.import_module(module), function)
+            if not gc.isenabled():
+                gc.freeze()
+                gc.enable()
             with memory_ceiling(limit_of(self._db, "memory_mb")), self._db.interrupts.watched():
                 return run(self._db, *arguments)
         except (InputError, DataError) as error:

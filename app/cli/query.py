@@ -47,11 +47,14 @@ def run(
     address: SchedulerAddress = None,
 ) -> None:
     """Run survey-wide procedures in order, on several cores. An interrupted one can be resumed."""
-    from silvadb.runner import run_procedure
+    from silvadb.runner import default_jobs, run_procedure
+    from silvadb.runner.procedures import warm_companions
     from silvadb.runner.scheduler import open_scheduler
     from silvadb.server.connection import open_database
 
     with open_scheduler(address) as scheduler, open_database() as db:
+        if not scheduler:
+            warm_companions(db, jobs or default_jobs())
         for number, call in enumerate(calls, 1):
             title = f"running {number} of {len(calls)}" if calls[1:] else "running"
             with step(title) as progress:

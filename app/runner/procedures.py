@@ -26,6 +26,7 @@ Progress = Callable[[int, int], None]
 """Is told the work done, and the work in all."""
 Steps = Callable[[str], AbstractContextManager[Progress]]
 """Opens a titled step of a longer job."""
+WARMED_SESSIONS = 4
 PENDING = """SELECT run_id, tile FROM silva.pending_tiles WHERE run_id = ANY ($1::bigint[])
              ORDER BY array_position($1, run_id), tile"""
 
@@ -36,6 +37,15 @@ def silent(_: str) -> AbstractContextManager[Progress]:
 
 def default_jobs(scheduler: Scheduler | None = None) -> int:
     return scheduler.default_jobs() if scheduler else min(usable_cores(), 16)
+
+
+def warm_companions(db: WireDatabase, jobs: int) -> None:
+    """They start while the job is planned. It may have few tiles, so only some do."""
+    # The job itself meets any failure again, and retries or explains it.
+    with suppress(psycopg.OperationalError):
+        db.require_primary()
+        for companion in db.companions(min(jobs, WARMED_SESSIONS) - 1):
+            companion.send("CALL silva._warm_for_tiles()")
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,9 @@ def part_folder(part: str) -> Path:
 
 def part_files(*parts: str) -> dict[str, Path]:
     """Each file by its name inside the package, such as sql/runs/engine.py."""
-    return {name: Path(path) for part in parts for name, path in _files(part, str(part_folder(part)))}
+    return {
+        name: Path(path) for part in parts for name, path in _files(part, str(part_folder(part)))
+    }
 
 
 def _files(name: str, folder: str) -> Iterator[tuple[str, str]]:

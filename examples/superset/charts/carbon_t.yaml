@@ -1,0 +1,17 @@
+slice_name: Carbon, t
+description: null
+certified_by: null
+certification_details: null
+viz_type: big_number_total
+params:
+  datasource: 27__table
+  viz_type: big_number_total
+  adhoc_filters: []
+  metric: carbon_total
+  y_axis_format: ',.0f'
+  header_font_size: 0.6
+query_context: null
+cache_timeout: null
+uuid: 8d922c9a-2560-49f1-8a46-a279ef11ab79
+version: 1.0.0
+dataset_uuid: b4479c0d-7799-4062-b470-7989a227ef10

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from silvadb import __version__
-from silvadb.cli import classes, db, export, imports, inventory, load, query
+from silvadb.cli import classes, db, export, imports, inventory, load, query, serve
 from silvadb.cli.console import explained_error, say, show_notes
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.add_typer(load.commands)
 app.add_typer(classes.commands)
 app.add_typer(query.commands)
 app.add_typer(export.commands)
+app.add_typer(serve.commands)
 app.add_typer(imports.commands, name="import")
 app.add_typer(db.commands, name="db")
 

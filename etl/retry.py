@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import psycopg
 
+from silvadb.schema.database import Gravity
 from silvadb.schema.errors import ConnectionLostError, DataError
 from silvadb.schema.wire import WireDatabase, explained, is_lost
 
@@ -42,7 +43,7 @@ def retried(db: WireDatabase, work: Callable[[], Result]) -> Result:
         cause = "the connection to the server was lost: " + said.partition("\n")[0]
         if tried == retries:
             break
-        db.warn(f"{cause}. Trying again ({tried + 1} of {retries})")
+        db.warn(f"{cause}. Trying again ({tried + 1} of {retries})", Gravity.PASSING)
         if not _is_back(db, time.monotonic() + wait_s):
             break
     raise DataError(cause, RESUME)

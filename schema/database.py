@@ -11,9 +11,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from enum import Enum
 from typing import Any
 
 Row = dict[str, Any]
+
+
+class Gravity(Enum):
+    """Of a warning, worst first. Its value is the SQLSTATE that carries it from the server."""
+
+    MAJOR = "01V01"  # an estimate is missing or stale, or may be far off
+    USUAL = "01000"
+    MINOR = "01V03"  # it touches no stand's estimate
+    PASSING = "01V04"  # about the job and not its results, so it is told at once
 
 
 class Database(ABC):
@@ -26,7 +36,7 @@ class Database(ABC):
         """Tells the user something that they should know."""
 
     @abstractmethod
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, gravity: Gravity = Gravity.USUAL) -> None:
         """Tells the user that a result may not be what they expect."""
 
     @abstractmethod

@@ -14,7 +14,7 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import TransactionStatus
 from psycopg.rows import dict_row
 
-from silvadb.schema.database import Database, Row
+from silvadb.schema.database import Database, Gravity, Row
 from silvadb.schema.errors import DataError
 
 log = logging.getLogger("silvadb")
@@ -204,12 +204,18 @@ class WireDatabase(Database):
     def notice(self, message: str) -> None:
         log.info(message)
 
-    def warn(self, message: str) -> None:
-        log.warning(message)
+    def warn(self, message: str, gravity: Gravity = Gravity.USUAL) -> None:
+        log.warning(message, extra={"gravity": gravity})
 
     def _relay(self, diagnostic: psycopg.errors.Diagnostic) -> None:
+        if diagnostic.sqlstate == psycopg.errors.LockNotAvailable.sqlstate:
+            return  # VACUUM or ANALYZE has skipped a busy table, as it was asked to
         text = " ".join(filter(None, [diagnostic.message_primary, diagnostic.message_hint]))
-        (self.warn if diagnostic.severity_nonlocalized == "WARNING" else self.notice)(text)
+        if diagnostic.severity_nonlocalized == "WARNING":
+            stated = (each for each in Gravity if each.value == diagnostic.sqlstate)
+            self.warn(text, next(stated, Gravity.USUAL))
+        else:
+            self.notice(text)
 
 
 def is_lost(error: psycopg.Error) -> bool:

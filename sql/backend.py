@@ -13,7 +13,7 @@ from typing import Any
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.heap import keep_freed_memory, return_freed_memory
 from silvadb.analytics.kernel_cache import skip_compiler_for_cached_kernels
-from silvadb.schema.database import Database, Row
+from silvadb.schema.database import Database, Gravity, Row
 from silvadb.schema.errors import DataError
 from silvadb.sql.interrupts import Interrupts
 from silvadb.sql.memory import memory_ceiling
@@ -70,9 +70,9 @@ class ServerDatabase(Database):
         with self.interrupts.in_server():
             self._plpy.notice(message)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, gravity: Gravity = Gravity.USUAL) -> None:
         with self.interrupts.in_server():
-            self._plpy.warning(message)
+            self._plpy.warning(message, sqlstate=gravity.value)
 
 
 class Backend:

@@ -58,14 +58,14 @@ def notes(caplog):
 
 @pytest.fixture(scope="session")
 def demo(cluster, tmp_path_factory):
-    """One run of `silva demo`: its `stdout`, its `out` folder and the name of its `database`."""
+    """One run of `silva demo`: its `stdout`, `stderr`, `out` folder and the name of its `database`."""
     out = tmp_path_factory.mktemp("demo")
     with new_database(cluster) as database:
         done = silva(database, "demo", "--out", out)
         assert done.returncode == 0, done.stderr
         name = database.connection.info.dbname
         database.close()
-        yield SimpleNamespace(stdout=done.stdout, out=out, database=name)
+        yield SimpleNamespace(stdout=done.stdout, stderr=done.stderr, out=out, database=name)
 
 
 @pytest.fixture(scope="module")

@@ -81,11 +81,17 @@ class MapErrors:
         loadings *= np.minimum(most / np.maximum(length, 1e-100), 1)[:, None]
         return np.minimum(predictor.spread.sd(predicted), most), loadings
 
-    def novelty_at(self, predictor: Predictor, values: Floats, predicted: Floats) -> Floats:
+    def novelty_at(
+        self,
+        predictor: Predictor,
+        values: Floats,
+        predicted: Floats,
+        first_covariate: int | None = None,
+    ) -> Floats:
         if self.novelty is None:
             return np.zeros(len(values))
         is_bare = bool(predictor.model.ceilings) & (predicted < BARE * predictor.model.highest)
-        return np.where(is_bare, 0.0, self.novelty.at(values))
+        return np.where(is_bare, 0.0, self.novelty.at(values, first_covariate))
 
 
 def _novelty(stored: Any, predictor: Predictor) -> Novelty:

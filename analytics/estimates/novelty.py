@@ -7,7 +7,7 @@ although each predictor is within its range.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,8 +55,20 @@ class Novelty:
         strays = float(np.mean(np.isfinite(apart) & (apart > fence)))
         return cls(columns, centre, axes / fence, plots / fence, strays)
 
-    def at(self, values: Floats) -> Floats:
-        """Over 1 where no plot represents the forest."""
+    def at(self, values: Floats, first_covariate: int | None = None) -> Floats:
+        """Over 1 where no plot represents the forest. A missing covariate takes no part in that."""
+        found = self._nearest(values)
+        if first_covariate is None:
+            return found
+        lacking = np.isnan(values[:, self.columns]) & (self.columns >= first_covariate)
+        for free in np.unique(lacking[lacking.any(axis=1)], axis=0):
+            across = np.eye(len(free)) - np.linalg.pinv(self.axes[free]) @ self.axes[free]
+            rest = replace(self, axes=self.axes @ across, plots=self.plots @ across)
+            rows = (lacking == free).all(axis=1)
+            found[rows] = rest._nearest(values[rows])
+        return found
+
+    def _nearest(self, values: Floats) -> Floats:
         places = np.zeros((len(values), len(self.columns)))
         # Term by term, as the rounding of a matrix product depends on how many rows it has.
         for offset, axis in zip((values[:, self.columns] - self.centre).T, self.axes, strict=True):

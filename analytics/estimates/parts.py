@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from silvadb.analytics.arrays import Array, Floats, Ints, Mask
-from silvadb.analytics.estimates.novelty import unknown_share
+from silvadb.analytics.estimates.novelty import MOST_DOUBT, unknown_share
 from silvadb.analytics.estimates.places import Places
 
 MIN_UNMIXED_SHARE = 0.2
@@ -31,10 +31,14 @@ FIGURES = np.dtype(
                 "mixed",  # the rest are shares of the area
                 "extrapolated",
                 "unrepresented",
+                "gap",  # where a covariate is missing
+                "gap_doubt",  # what that adds to the doubt
             )
         ),
     ]
 )
+# Stored figures have the number of their layout in place of the stand's. These are its bytes.
+LAYOUTS = (FIGURES.itemsize - 16, FIGURES.itemsize)
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Pieces:
     `size` is each one's area over a plot's, and `sd` is the error of a prediction for one plot.
     `loadings` are those of `ParameterError`, and `novelty` is that of `Novelty`. `mixed` marks the
     values that were measured on a neighbour's ground too. A mean height counts by `weight` as well
-    as by size.
+    as by size. `gap` is the share of the value that a missing covariate may cost.
     """
 
     x: Floats
@@ -57,6 +61,7 @@ class Pieces:
     extrapolated: Mask | bool = False
     novelty: Floats | float = 0.0
     weight: Floats | float = 1.0
+    gap: Floats | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -87,15 +92,23 @@ class Parts:
         found["mean"], found["sd"] = total(weight * value), total(weight * sd)
         own = (weight * sd) ** 2 / size
         found["own"], found["cut"] = total(own), total(own * np.maximum(1 - size, 0))
-        unrepresented = np.greater(pieces.novelty, 1)
-        for name in ("mixed", "extrapolated", "unrepresented"):
-            flags = unrepresented if name == "unrepresented" else getattr(pieces, name)
+        for name, flags in (
+            ("mixed", pieces.mixed),
+            ("extrapolated", pieces.extrapolated),
+            ("unrepresented", np.greater(pieces.novelty, 1)),
+            ("gap", np.greater(pieces.gap, 0)),
+        ):
             found[name] = total(size * flags) / found["size"]
         # A mixed cell also holds the forest next door. With few others, there is no telling how much.
         inner = weight * np.logical_not(pieces.mixed)
         shift = found["mean"] - total(inner * value) / np.maximum(total(inner), 1e-9)
         shift *= (found["mixed"] > 0) & (total(inner) >= MIN_UNMIXED_SHARE)
-        found["doubt"] = np.hypot(shift, total(weight * abs(value) * unknown_share(pieces.novelty)))
+        novel = unknown_share(pieces.novelty)
+        plain, found["doubt"] = (
+            np.hypot(shift, total(weight * abs(value) * share))
+            for share in (novel, np.clip(pieces.gap, novel, MOST_DOUBT))
+        )
+        found["gap_doubt"] = found["doubt"] - plain
         found["grain"] = 1
         loadings = np.column_stack([found["mean"], *map(total, weight * pieces.loadings.T)])[:, 1:]
         return cls(found, loadings, Places(pieces.x, pieces.y, 0 * sd, weight * sd), owner)
@@ -142,14 +155,17 @@ class Parts:
     def to_bytes(self) -> bytes:
         """Of one row."""
         numbers = np.hstack([self.loadings.shape[1], self.loadings[0], *vars(self.places).values()])
-        return self.having(stand=0).figures.tobytes() + numbers.astype("<f8").tobytes()
+        return (
+            self.having(stand=len(LAYOUTS) - 1).figures.tobytes() + numbers.astype("<f8").tobytes()
+        )
 
     @classmethod
     def from_bytes(cls, stored: bytes, number: int) -> Parts:
-        numbers = np.frombuffer(stored, "<f8", offset=FIGURES.itemsize)
+        size = LAYOUTS[stored[0]]
+        numbers = np.frombuffer(stored, "<f8", offset=size)
         loadings, places = np.split(numbers[1:], [int(numbers[0])])
         owner = np.zeros(len(places) // 4, np.int64)
-        figures = np.frombuffer(stored, FIGURES, 1).copy()
+        figures = np.frombuffer(stored[:size].ljust(FIGURES.itemsize, b"\0"), FIGURES).copy()
         figures["stand"] = number
         return cls(figures, loadings[None], Places(*places.reshape(4, -1)), owner)
 

@@ -27,6 +27,8 @@ MAX_FOLDS = 2000
 LEADING = 10
 # Each predictor is swapped on about this many held-out rows.
 SWAPS = 300
+# A predictor that is missing in a smaller share of the rows is filled in without a note.
+RARE_GAPS = 0.005
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,7 @@ def _predictor_notes(samples: Samples, recipe: Recipe, named: bool) -> list[str]
         if isinstance(recipe.method, Linear):
             raise InputError(f"some predictors are {problem}", "Leave them out.")
         notes.append(f"left out as {problem}")
-    if (gaps := offered & good & ~np.isfinite(samples.values).all(axis=0)).any():
+    if (gaps := offered & good & (np.mean(~np.isfinite(samples.values), 0) >= RARE_GAPS)).any():
         notes.append(f"the median stands in for the missing values of {some(names[gaps])}")
     return notes
 

@@ -6,9 +6,10 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from silvadb.analytics.errors import InputError
+from silvadb.schema.database import Gravity
 from silvadb.schema.errors import DataError
 
 PLAIN_LINE_EVERY_S = 10
@@ -19,13 +20,46 @@ class Notes(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.seen: dict[str, None] = {}
+        self._seen: set[str] = set()
+        self._warnings: dict[str, Gravity] = {}
+        self._is_gathering = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-        if text not in self.seen:
-            self.seen[text] = None
+        text = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            gravity = self._warnings.setdefault(text, getattr(record, "gravity", Gravity.USUAL))
+            if self._is_gathering and gravity is not Gravity.PASSING:
+                return
+            text = f"warning: {text}"
+        self._tell(text)
+
+    def _tell(self, text: str) -> None:
+        if text not in self._seen:
+            self._seen.add(text)
             say(text)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Worst first, and otherwise as they came."""
+        return sorted(self._warnings, key=lambda text: list(Gravity).index(self._warnings[text]))
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Holds a job's warnings back until it ends, however it does."""
+        self._is_gathering = True
+        try:
+            yield
+        finally:
+            self._is_gathering = False
+            with suppress(OSError):
+                sys.stdout.flush()
+            held = [
+                line for text in self.warnings if (line := f"warning: {text}") not in self._seen
+            ]
+            if len(held) > 1:
+                say(f"\n{len(held)} doubts, worst first:")
+            for line in held:
+                self._tell(line)
 
 
 NOTES = Notes()

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from silvadb.cli.console import step
+from silvadb.cli.console import NOTES, step
 from silvadb.cli.imports import (
     DryRun,
     PlotsFile,
@@ -44,6 +44,8 @@ FACTS = {
     "totals": """SELECT target, unit, area_ha, mean, se, lower, upper, total, total_se, estimator, note
                  FROM silva_bi.totals WHERE survey = $1::text AND group_by = 'all' AND NOT stale
                  ORDER BY target""",
+    "notes": """SELECT target, code, name, share, note FROM silva_bi.estimate_notes
+                WHERE survey = $1::text AND group_by = 'all' AND NOT stale ORDER BY target, code""",
 }
 NEXT_QUERIES = (
     "SELECT stand_id, volume_m3_ha, volume_m3_ha_se, carbon_mg FROM silva_bi.stands WHERE survey = {0}",
@@ -184,6 +186,7 @@ def _tell_files(report: Path | None, tables: Path | None) -> None:
 
 
 @commands.command()
+@NOTES.gathered()
 def demo(
     survey: Annotated[
         str, typer.Option(metavar="NAME", help="The name to load it under.")

@@ -12,6 +12,7 @@ import typer
 from silvadb import __version__
 from silvadb.cli import classes, db, export, imports, inventory, load, query, serve
 from silvadb.cli.console import explained_error, say, show_notes
+from silvadb.cli.help import group_options
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -28,6 +29,7 @@ app.add_typer(export.commands)
 app.add_typer(serve.commands)
 app.add_typer(imports.commands, name="import")
 app.add_typer(db.commands, name="db")
+group_options(app)
 
 
 def _print_version(asked: bool) -> None:

@@ -48,20 +48,20 @@ def summary_of(command: str, survey: str | None, form: Account) -> Iterator[Summ
     summary, start = Summary({}), time.monotonic()
 
     def tell(errors: Sequence[tuple[str, str | None]]) -> None:
-        warnings = [text[9:] for text in NOTES.seen if text.startswith("warning: ")]
         whole = {
             "command": command,
             "survey": survey,
             "status": "failed" if errors else "done",
             "seconds": round(time.monotonic() - start, 1),
             "errors": [{"message": message, "hint": hint or None} for message, hint in errors],
-            "warnings": warnings,
+            "warnings": NOTES.warnings,
         }
         if form is Account.json:
             print(json.dumps(whole | _plain(summary.facts), indent=2))
 
     try:
-        yield summary
+        with NOTES.gathered():
+            yield summary
     except Exception as error:
         tell([explained_error(error)])
         raise

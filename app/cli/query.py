@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from silvadb.cli.console import exit_if_refused, say, step
+from silvadb.cli.console import NOTES, exit_if_refused, say, step
 from silvadb.cli.options import AccountFormat, Jobs, OutputFormat, SchedulerAddress
 from silvadb.cli.output import Account, Format, print_rows, summary_of
 from silvadb.etl.field.remarks import counted
@@ -57,7 +57,7 @@ def run(
             warm_companions(db, jobs or default_jobs())
         for number, call in enumerate(calls, 1):
             title = f"running {number} of {len(calls)}" if calls[1:] else "running"
-            with step(title) as progress:
+            with NOTES.gathered(), step(title) as progress:
                 ending = run_procedure(db, call, jobs=jobs, progress=progress, scheduler=scheduler)
             exit_if_refused(ending.refusals)
 

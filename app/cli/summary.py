@@ -13,6 +13,7 @@ from silvadb.etl.export.units import UnitSystem
 from silvadb.etl.field.remarks import counted
 from silvadb.schema.database import Row
 from silvadb.schema.wire import WireDatabase
+from silvadb.sql.estimates.note_codes import notes_in
 
 MOST_STANDS = 12
 # The tables of stands. The targets that are in none are the user's own.
@@ -37,7 +38,7 @@ ACCURACY = """
     ORDER BY array_position($2::text[], target), target
 """
 TOTALS = """
-    SELECT * FROM silva_bi.totals
+    SELECT * FROM silva._estimates
     WHERE survey = $1::text AND group_by = 'all' AND NOT stale AND mean IS NOT NULL
     ORDER BY array_position($2::text[], target), target
 """
@@ -50,10 +51,11 @@ STANDS = """
         SELECT stand_id, area_ha, target, mean, se, estimator, biome FROM silva._estimates
         WHERE survey = $1::text AND group_by IS NULL AND NOT stale
     ), shown AS (
-        SELECT stand_id, count(*) OVER () AS stands FROM own
-        GROUP BY stand_id ORDER BY stand_id LIMIT $2::int)
+        SELECT stand_id, count(*) OVER () AS stands, sum((count(mean) = 0)::int) OVER () AS blank,
+               row_number() OVER (ORDER BY count(mean) = 0, stand_id) AS place
+        FROM own GROUP BY stand_id ORDER BY place LIMIT $2::int)
     SELECT *, silva.root_biomass(mean, biome) AS roots
-    FROM own JOIN shown USING (stand_id) ORDER BY stand_id
+    FROM own JOIN shown USING (stand_id) ORDER BY place
 """
 
 
@@ -104,14 +106,12 @@ def _print_estate(units: UnitSystem, totals: list[Row]) -> None:
             f"With LiDAR, {counted(whole['plots'], 'plot')} give {units.of(whole['target']).name} "
             f"as precisely as {whole['worth_plots']:,.0f} would alone."
         )
-    if (share := max(row["unrepresented_share"] or 0 for row in totals)) >= 0.005:
-        print(f"Forest that no plot represents: {share:.0%} of the area.")
     about = defaultdict(list)
     for row in totals:
-        for note in filter(None, (row["note"] or "").split("; ")):
+        for note in notes_in(row):
             about[note].append(units.of(row["target"]).name)
-    for note, names in about.items():
-        print("Note" + f" on {', '.join(names)}" * (len(names) < len(totals)) + f": {note}.")
+    for note, names in sorted(about.items(), key=lambda each: each[0].rank):
+        print("Note" + f" on {', '.join(names)}" * (len(names) < len(totals)) + f": {note.text}.")
 
 
 def _total(units: UnitSystem, row: Row) -> Row:
@@ -162,7 +162,8 @@ def _print_stands(units: UnitSystem, rows: list[Row]) -> None:
             ["stand_id", *columns], zip(stands, *columns.values(), strict=True), Format.table
         )
         if is_first and (more := rows[0]["stands"] - len(stands)):
-            print(f"... and {more:,} more")
+            blank = min(rows[0]["blank"], more)
+            print(f"... and {more:,} more" + f", {blank:,} of them with no estimate" * bool(blank))
         is_first = False
 
 

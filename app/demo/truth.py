@@ -10,7 +10,7 @@ from silvadb.analytics.simulation.forest import Forest, Stand
 from silvadb.etl.export.units import UnitSystem
 from silvadb.schema.database import Database
 
-ALLOMETRY = "jenkins2003"
+ALLOMETRY = "forrester2017"
 ESTIMATES = "SELECT * FROM silva_bi.stands WHERE survey = $1::text"
 # Two tables: each target, the heading of its true value, and its decimals.
 STOCK = (

@@ -175,8 +175,11 @@ def _reply_of(future: Any, login: tasks.Login) -> tasks.Reply | None:
 
 
 def _tell(db: WireDatabase, reply: tasks.Reply) -> None:
-    for is_warning, text in reply.notes:
-        (db.warn if is_warning else db.notice)(text)
+    for gravity, text in reply.notes:
+        if gravity:
+            db.warn(text, gravity)
+        else:
+            db.notice(text)
     if reply.fault:
         # A worker that could not connect is not at fault if the server has gone.
         is_lost = reply.is_lost or not db.answers()

@@ -18,6 +18,7 @@ from psycopg.conninfo import conninfo_to_dict
 from silvadb import __version__
 from silvadb.analytics.errors import InputError
 from silvadb.etl.retry import RESUME
+from silvadb.schema.database import Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.wire import WireDatabase, explained, is_lost
 from silvadb.server.release import fingerprint, part_files
@@ -58,8 +59,8 @@ class Login:
 @dataclass
 class Reply:
     value: Any = None
-    notes: list[tuple[bool, str]] = field(default_factory=list)
-    """Whether each is a warning, and its text."""
+    notes: list[tuple[Gravity | None, str]] = field(default_factory=list)
+    """The gravity of each that is a warning, and its text."""
     mistake: tuple[str, str] | None = None
     """The user's, as a message and a hint."""
     fault: tuple[str, str] | None = None
@@ -76,10 +77,10 @@ class _NotingDatabase(WireDatabase):
         super().__init__(dsn)
 
     def notice(self, message: str) -> None:
-        self._notes.append((False, message))
+        self._notes.append((None, message))
 
-    def warn(self, message: str) -> None:
-        self._notes.append((True, message))
+    def warn(self, message: str, gravity: Gravity = Gravity.USUAL) -> None:
+        self._notes.append((gravity, message))
 
 
 def perform(login: Login, work: Callable[..., Any], *arguments: Any) -> Reply:

@@ -20,8 +20,8 @@ _VOLUMES = """
     WHERE campaign_id = $1"""
 _DERIVED = """SELECT count(*) FROM silva.plots JOIN unnest($2::text[]) plot_id USING (plot_id)
               WHERE campaign_id = $1::int AND stems_ha IS NULL"""
-_REGIONS = """SELECT DISTINCT note FROM silva._equation_notes($1::int)
-              WHERE note LIKE '%its region%' ORDER BY 1"""
+_REGIONS = """SELECT DISTINCT note FROM silva._equation_doubts($1::int)
+              WHERE code = 'equation_region' ORDER BY 1"""
 
 
 def comment_on_equations(

@@ -1,5 +1,6 @@
 """Tells the user which plot totals are missing or doubtful, and why."""
 
+import math
 import re
 from collections import defaultdict
 from statistics import fmean, median
@@ -17,6 +18,9 @@ TOTALS_AGREE = 0.005
 DENSEST_BASAL_AREA_M2_HA = 300  # only giant redwoods pass it
 IMPOSSIBLE_BASAL_AREA_M2_HA = 1000
 SPARSEST_BASAL_AREA_M2_HA = 0.1  # one sapling of 7 cm on 400 m2
+# Nearly every forest has a few trees just beyond an equation's range: this share of them, with up to
+# this many times the biomass of the largest within it.
+RARELY_OUTSIDE, SLIGHTLY_BEYOND = 0.01, 2
 _UNIT_HINT = "Check the unit of DBH (--dbh-unit), the plots' size and any expansion factors."
 
 
@@ -29,6 +33,8 @@ def comment_on_totals(db: Database, campaign: Campaign, data: FieldData, remarks
                   count(*) FILTER (WHERE agb_source = 'given') AS given,
                   count(*) FILTER (WHERE outside_range) AS outside,
                   min(tree_no) FILTER (WHERE outside_range) AS first_outside,
+                  max(b.agb_kg) FILTER (WHERE outside_range)
+                      / nullif(max(b.agb_kg) FILTER (WHERE NOT outside_range), 0) AS beyond,
                   min(tree_no) FILTER (WHERE b.agb_kg IS NULL) AS first_no_biomass
            FROM silva.field_trees JOIN silva._tree_values($1::int) b USING (tree_no)
            WHERE campaign_id = $1 AND alive""",
@@ -201,7 +207,9 @@ def _comment_on_biomass(
             f"{counted(trees['given'], 'living tree')}."
         )
     if trees["outside"]:
-        remarks.warnings.append(
+        is_rare = trees["outside"] <= RARELY_OUTSIDE * trees["living"]
+        is_slight = is_rare and (trees["beyond"] or math.inf) <= SLIGHTLY_BEYOND
+        (remarks.notes if is_slight else remarks.warnings).append(
             f"{campaign.allometry} is used beyond its valid range for "
             f"{counted(trees['outside'], 'living tree')} of {trees['living']:,}, the first at "
             f"{first('first_outside')}. See outside_range in silva.campaign_trees."

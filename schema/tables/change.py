@@ -20,6 +20,7 @@ from silvadb.schema.tables.base import (
     run_column,
     survey_geometry,
 )
+from silvadb.schema.tables.maps import notes_column
 
 
 def _count(name: str, comment: str) -> Column[Any]:
@@ -63,6 +64,7 @@ change_estimates = Table(
     figure("upper", "Upper end of that interval."),
     Column("estimator", Text, nullable=False, comment="same_model, separate_models or none."),
     Column("note", Text, comment="Why there is no figure, or what to know before using it."),
+    notes_column(),
     comment="The change of each target in each stand.",
 )
 
@@ -158,6 +160,7 @@ change_totals = Table(
     figure("upper", "Upper end of that interval.", False),
     Column("estimator", Text, nullable=False, comment="same_model or separate_models."),
     Column("note", Text, comment="What to know before using the figure."),
+    notes_column(),
     Index("change_totals_run", "run_id"),
     comment="The change of each target in the whole estate, and in each group of stands.",
 )

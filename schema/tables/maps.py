@@ -19,7 +19,15 @@ def _judged() -> list[Column[Any]]:
     return [
         figure("novelty", "Its distance from the nearest plot; over 1, no plot represents it."),
         figure("weight", "What it counts by in a mean height, beside its area."),
+        figure("gap", "What a missing covariate may cost, as a share of the value."),
     ]
+
+
+def notes_column() -> Column[Any]:
+    comment = (
+        "The parts of note, each with its code and fields; NULL if an earlier release wrote it."
+    )
+    return Column("notes", JSONB, comment=comment)
 
 
 def _beside_plots() -> list[Column[Any]]:
@@ -105,6 +113,7 @@ map_stands = Table(
     Column("wgs84", survey_geometry(), comment="Its polygon in WGS 84; NULL in local coordinates."),
     *_beside_plots(),
     Column("summary", LargeBinary, comment="Its cells in brief, for the errors of sums of stands."),
+    notes_column(),
     Index("map_stands_stand", "stand_id"),
     Index("map_stands_geom", "geom", postgresql_using="gist"),
     comment="Each stand's estimate from each map.",
@@ -137,6 +146,7 @@ map_totals = Table(
     figure("greg_mean", "The design-based estimate, where it holds 10 clusters of drawn plots."),
     figure("greg_se", "Its standard error, from the g-weights."),
     Column("note", Text, comment="What to know before using the figure."),
+    notes_column(),
     Index("map_totals_run", "run_id"),
     comment="The estimate from each map of the whole estate, and of each group of stands.",
 )

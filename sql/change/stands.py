@@ -15,12 +15,13 @@ from silvadb.analytics.estimates.parts import Parts
 from silvadb.analytics.estimates.stands import Estimate, Estimator
 from silvadb.analytics.grid import Grid
 from silvadb.analytics.metrics.coverage import covered_shares
-from silvadb.schema.database import Database, Row
+from silvadb.schema.database import Database, Gravity, Row
 from silvadb.schema.errors import DataError
 from silvadb.sql.estimates.cells import StoredCells, require_stand_within_limit
 from silvadb.sql.estimates.ground import Ground, Sides, StoredMap
 from silvadb.sql.estimates.model_source import ModelSource
-from silvadb.sql.estimates.notes import MOSTLY, MUCH_EXTRAPOLATED, joined
+from silvadb.sql.estimates.note_codes import Note, as_columns, notes_in
+from silvadb.sql.estimates.notes import MOSTLY, MUCH_EXTRAPOLATED
 from silvadb.sql.estimates.totals import GROUPS
 from silvadb.sql.runs.runs import Run, find_runs
 
@@ -29,8 +30,8 @@ CELL_WEIGHT = 10
 IN_BOX = """run_id = $1::bigint AND cell_row BETWEEN $2::int AND $3::int
             AND cell_column BETWEEN $4::int AND $5::int"""
 # No cell counts as mixed: what it holds of its neighbour is there at both dates.
-PLAIN = """0 AS stand, 0 AS share, false AS mixed, 0 AS novelty, 1 AS weight, cell_row, cell_column,
-           value, sd, extrapolated, loadings"""
+PLAIN = """0 AS stand, 0 AS share, false AS mixed, 0 AS novelty, 1 AS weight, 0 AS gap, cell_row,
+           cell_column, value, sd, extrapolated, loadings"""
 MAPPED = f"SELECT {PLAIN} FROM silva.map_cells WHERE {IN_BOX}"
 ALIKE = f"""SELECT {PLAIN} FROM silva.change_cells
             WHERE {IN_BOX} AND target = $6::text AND is_later = $7::bool"""
@@ -116,15 +117,13 @@ class _Compared:
         return start * share, replace(change, mean=change.mean * share, se=change.se * share)
 
     @property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Note]:
         found = []
         share = max(date.parts.share_of("extrapolated") for date in (self.earlier, self.later))
         if share > MUCH_EXTRAPOLATED:
-            found.append(f"extrapolated on {share:.0%} of the area: the error may be too small")
+            found.append(Note.of("extrapolated", share=share))
         if self.forest_ha < MOSTLY * self.area_ha:
-            found.append(
-                f"{1 - self.forest_ha / self.area_ha:.0%} of it is non_forest, which counts as 0"
-            )
+            found.append(Note.of("non_forest", share=1 - self.forest_ha / self.area_ha))
         return found
 
 
@@ -150,13 +149,12 @@ def estimate_changes(db: Database, run: Run) -> None:
         key, known = {"run_id": run.run_id, "target": target}, {}
         stands = db.rows(FOREST, run.run_id, mask, run.survey.srid)
         for number, stand in enumerate(stands):
-            result: dict[str, Any] = {"estimator": "none"}
             if not stand["area_ha"]:
-                result["note"] = "the surveys have no ground in common in it"
+                result = _not_compared("the surveys have no ground in common in it")
             elif not dates:
-                result["note"] = plan["note"]
+                result = _not_compared(plan["note"])
             elif Area.from_wkb(stand["wkb"] or b"").is_empty:
-                result["note"] = "all of it is non_forest"
+                result = _not_compared("all of it is non_forest")
             elif compared := _compare(db, run, target, dates, stand, number):
                 start, change = compared.change(dates)
                 known[stand["stand_id"]] = compared, change.mean
@@ -164,20 +162,20 @@ def estimate_changes(db: Database, run: Run) -> None:
                 result |= {"earlier_mean": start, "later_mean": start + change.mean}
                 result["change"] = change.mean
             else:
-                result["note"] = "too little of it has points at both dates"
+                result = _not_compared("too little of it has points at both dates")
             found.append(key | {"stand_id": stand["stand_id"]} | result)
         for group in db.rows(GROUPS, run.summary["stands"], [s["stand_id"] for s in stands]):
             names = group.pop("members")
             if members := [known[name] for name in names if name in known]:
                 left = len(names) - len(members)
-                note = f"{left} of its stands have no figure, and are left out" if left else None
+                note = Note.of("stands_left_out", count=left) if left else None
                 totals.append(key | group | _total(dates, members, *caveats, note))
     query = "CALL silva._store_changes($1::text::jsonb, $2::text::jsonb)"
     db.rows(query, json.dumps(found, allow_nan=False), json.dumps(totals, allow_nan=False))
 
 
 def _total(
-    dates: list[_Date], members: list[tuple[_Compared, float]], *notes: str | None
+    dates: list[_Date], members: list[tuple[_Compared, float]], *notes: Note | None
 ) -> dict[str, Any]:
     """The sum of its stands, with the error of their ground taken together."""
     whole = _Compared.joined([compared for compared, _ in members])
@@ -186,28 +184,29 @@ def _total(
     return {"area_ha": whole.area_ha, "mean": mean} | _described(change, *notes, *whole.doubts)
 
 
-def _described(change: Estimate, *notes: str | None) -> dict[str, Any]:
+def _described(change: Estimate, *notes: Note | None) -> dict[str, Any]:
     lower, upper = change.interval
     found = {"se": change.se, "lower": lower, "upper": upper}
-    return {**found, "estimator": change.estimator, "note": joined(*notes)}
+    return {**found, "estimator": change.estimator, **as_columns(*notes)}
 
 
-def _caveats(db: Database, target: str, plan: dict[str, Any], dates: list[_Date]) -> list[str]:
+def _not_compared(why: str) -> dict[str, Any]:
+    return {"estimator": "none", **as_columns(Note("not_compared", why))}
+
+
+def _caveats(db: Database, target: str, plan: dict[str, Any], dates: list[_Date]) -> list[Note]:
     if plan["estimator"] == SAME_MODEL:
         if any(date.estimator.plots for date in dates):
             return []
-        return ["the model is from a third survey, and the error leaves that out"]
-    caveats = [note for date in dates if (note := date.map.run.summary["note"])]
+        return [Note.of("other_survey", name="a third survey")]
+    caveats = [note for date in dates for note in notes_in(date.map.run.summary)]
     field = db.rows(FIELD_DATA, *plan["models"])[0]
     if field["same_plots"]:
-        caveats.append(
-            "both models were fitted to the same field values, which hides real change: apply one "
-            "model to both surveys"
-        )
+        caveats.append(Note.of("same_field_values"))
     if field["other_allometry"] and target == "agb_mg_ha":
-        caveats.append("the two campaigns have different allometries, which shows as change")
+        caveats.append(Note.of("other_allometry"))
     for caveat in caveats:
-        db.warn(f"{target}: {caveat}")
+        db.warn(f"{target}: {caveat.text}", Gravity.MAJOR)
     return caveats
 
 

@@ -51,7 +51,7 @@ CALL silva._inherit_comments('silva.comparisons', 'silva._comparisons');
 CREATE OR REPLACE VIEW silva.stand_changes AS
 SELECT earlier_survey, later_survey, label, stand_id, target, area_ha,
        area_ha / nullif(stand_area_ha, 0) AS coverage, earlier_mean, later_mean, change, se, lower,
-       upper, estimator, estimate.note, stale, run_id
+       upper, estimator, estimate.note, stale, run_id, notes
 FROM silva.change_estimates estimate JOIN silva.change_stands USING (run_id, stand_id)
 JOIN silva._comparisons USING (run_id);
 COMMENT ON VIEW silva.stand_changes IS 'One row per comparison, stand and target, of every label.';

@@ -22,12 +22,13 @@ PACKED = """
                int4send(stand) || int4send(cell_column) || int4send(cell_row) || float8send(share)
                || float8send(value) || float8send(coalesce(sd, 'NaN'))
                || float8send(coalesce(novelty, 0)) || float8send(coalesce(weight, 1))
+               || float8send(coalesce(gap, 0))
                || boolsend(extrapolated IS TRUE) || boolsend(mixed)
                || coalesce(loadings, ''), ''::bytea) AS packed
     FROM ({cells}) cells WHERE {batches} = 1 OR abs(cell_row + cell_column) % {batches} = {batch}"""
 FIELDS = [
     *((name, ">i4") for name in ("stand", "column", "row")),
-    *((name, ">f8") for name in ("share", "value", "sd", "novelty", "weight")),
+    *((name, ">f8") for name in ("share", "value", "sd", "novelty", "weight", "gap")),
     *((name, "?") for name in ("extrapolated", "mixed")),
 ]
 
@@ -87,4 +88,5 @@ class StoredCells:
             extrapolated=self.records["extrapolated"],
             novelty=self["novelty"],
             weight=self["weight"],
+            gap=self["gap"],
         )

@@ -16,6 +16,7 @@ from silvadb.analytics.grid import Box, Grid, cell_millimetres
 from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.schema.database import Database, Row
 from silvadb.sql.estimates.cells import StoredCells
+from silvadb.sql.estimates.gaps import Gaps
 from silvadb.sql.estimates.plots import Evidence
 from silvadb.sql.estimates.stands import CELL_WEIGHT
 from silvadb.sql.points.limits import require_within_limit
@@ -76,6 +77,7 @@ class Ground:
     stands: list[tuple[Parts, Correction] | None]
     stored: Sequence[Row | None] = ()
     cut_share: float = 0
+    gaps: Gaps | None = None
 
     @classmethod
     def joined(cls, grounds: Sequence[Ground]) -> Ground:
@@ -108,7 +110,11 @@ class StoredMap:
         by_number = {self._numbers[row["stand_id"]]: row for row in rows}
         stored = [by_number.get(number) for number in parts["stand"].tolist()]
         cut_share = share[share < 0.9 * near["share"]].sum() / share.sum()
-        return Ground(parts, list(map(self._stand, stored)), stored, float(cut_share))
+        gaps = None
+        if (lacks := cells["gap"] > 0).any():
+            column, row, side, size = (cells[k][lacks] for k in ("column", "row", "stand", "share"))
+            gaps = Gaps(column, row, np.array(sides.names, object)[side], size / share.sum())
+        return Ground(parts, list(map(self._stand, stored)), stored, float(cut_share), gaps)
 
     def _cells(self, sides: Sides) -> StoredCells | None:
         db, grid = self._db, Grid.covering(sides.box, self.run.summary["cell_m"])

@@ -13,6 +13,7 @@ import numpy as np
 
 from silvadb.analytics.arrays import Floats
 from silvadb.schema.database import Database
+from silvadb.sql.estimates.note_codes import Note
 from silvadb.sql.estimates.predictor_grid import grid_of_model
 from silvadb.sql.metrics.stored import MetricTable
 from silvadb.sql.runs.runs import Run, current_run, find_runs, subject_of
@@ -36,10 +37,9 @@ def plan_weights(db: Database, run: Run, grid: Mapping[str, Any]) -> int | None:
     return found
 
 
-def note_of(run: Run) -> str | None:
-    if run.label != LOREY or run.summary["weights_run"]:
-        return None
-    return "no model of basal area has the same cells, so they are weighted by canopy height"
+def notes_of(run: Run) -> list[Note]:
+    is_rough = run.label == LOREY and not run.summary["weights_run"]
+    return [Note.of("canopy_weights")] if is_rough else []
 
 
 def canopy_weights(run: Run, table: MetricTable) -> Floats | None:

@@ -12,7 +12,9 @@ from silvadb.analytics.methods import require_between
 from silvadb.schema.campaigns import Campaign, find_campaign, has_campaign
 from silvadb.schema.database import Database
 from silvadb.sql.estimates.cells import packed_loadings, require_stand_within_limit
+from silvadb.sql.estimates.gaps import warn_of_gaps
 from silvadb.sql.estimates.mask import forest_cells
+from silvadb.sql.estimates.note_codes import as_columns
 from silvadb.sql.estimates.sources import source_of
 from silvadb.sql.estimates.stand_shares import copy_stands, share_out, stand_campaign
 from silvadb.sql.estimates.stands import CELL_WEIGHT, estimate_stands
@@ -56,7 +58,7 @@ class Map(Product):
         run.note(db, campaign=campaign and campaign.name, stands_digest=digest)
         _require_small_stands(db, run)
         require_between("tile_m", _tile_m(run), 5, 20_000)
-        run.note(db, note=source.prepare(db, run, plan))
+        run.note(db, **as_columns(*source.prepare(db, run, plan)))
         return Renewal(
             basis=[plan.basis, cell_m, run.summary["note"], run.summary["has_stands"]],
             buffer_m=plan.buffer_m,
@@ -83,12 +85,12 @@ class Map(Product):
         loadings = nothing if cells.loadings is None else packed_loadings(cells.loadings)
         interval = cells.lower, cells.upper, cells.sd
         measures = share, cells.coverage, cells.value, *interval, cells.extrapolated
-        judged = cells.novelty, cells.weight
+        judged = cells.novelty, cells.weight, cells.gap
         db.rows(
             """CALL silva._store_cells(
                    $1::bigint, $2::float8, $3::int, $4::int[], $5::int[], $6::text[], $7::float8[],
                    $8::float8[], $9::float8[], $10::float8[], $11::float8[], $12::float8[], $13::bool[],
-                   $14::bytea[], $15::float8[], $16::float8[])""",
+                   $14::bytea[], $15::float8[], $16::float8[], $17::float8[])""",
             run.run_id,
             grid.cell_m,
             run.survey.srid,
@@ -101,10 +103,8 @@ class Map(Product):
         )
 
     def finish(self, db: Database, run: Run) -> None:
-        source = source_of(run)
-        store_totals(db, run, estimate_stands(db, run, source))
-        for doubt in source.doubts(db, run):
-            run.warn(db, doubt)
+        store_totals(db, run, estimate_stands(db, run, source_of(run)))
+        warn_of_gaps(db, run)
 
 
 def _tile_m(run: Run) -> float:

@@ -38,14 +38,14 @@ the area that the survey covers. NULLs where it has no points.';
 CREATE OR REPLACE PROCEDURE silva._store_cells(
     of_run bigint, cell_m float8, srid integer, rows integer[], columns integer[], stands text[],
     shares float8[], coverages float8[], means float8[], lowers float8[], uppers float8[], sds float8[],
-    flags boolean[], packed bytea[], novelties float8[], weights float8[]
+    flags boolean[], packed bytea[], novelties float8[], weights float8[], gaps float8[]
 ) LANGUAGE plpgsql AS $$ BEGIN
     INSERT INTO silva.map_cells (
         run_id, cell_row, cell_column, stand_id, stand_share, coverage, value, lower, upper, sd,
-        extrapolated, loadings, novelty, weight, wgs84)
+        extrapolated, loadings, novelty, weight, gap, wgs84)
     SELECT of_run, given.*, silva._wgs84(silva._cell(cell_column, cell_row, cell_m, srid))
     FROM unnest(rows, columns, stands, shares, coverages, means, lowers, uppers, sds, flags, packed,
-                novelties, weights) given (cell_row, cell_column);
+                novelties, weights, gaps) given (cell_row, cell_column);
 END $$;
 COMMENT ON PROCEDURE silva._store_cells IS 'Writes the cells of one tile of a map.';
 
@@ -74,9 +74,9 @@ COMMENT ON PROCEDURE silva._add_whole_survey IS 'Gives a map without stands its 
 CREATE OR REPLACE PROCEDURE silva._store_stands(of_run bigint, estimates jsonb) LANGUAGE sql AS $$
     UPDATE silva.map_stands s
     SET (area_ha, mean, se, lower, upper, map_mean, estimator, plots, extrapolated_share, note,
-         unrepresented_share, plots_mean, plots_se, summary)
+         unrepresented_share, plots_mean, plots_se, summary, notes)
       = (e.area_ha, e.mean, e.se, e.lower, e.upper, e.map_mean, e.estimator, e.plots,
-         e.extrapolated_share, e.note, e.unrepresented_share, e.plots_mean, e.plots_se, e.summary)
+         e.extrapolated_share, e.note, e.unrepresented_share, e.plots_mean, e.plots_se, e.summary, e.notes)
     FROM jsonb_populate_recordset(NULL::silva.map_stands, estimates) e
     WHERE s.run_id = (SELECT of_run) AND s.stand_id = e.stand_id
 $$;
@@ -89,17 +89,17 @@ COMMENT ON FUNCTION silva._stands_digest IS 'A digest of a campaign''s stands, w
 
 CREATE OR REPLACE VIEW silva._map_pieces AS
 SELECT run_id, stand_id, cell_row, cell_column, coalesce(stand_share, coverage) AS share, value, sd,
-       extrapolated, loadings, novelty, weight, (stand_share < 0.9 * coverage) IS TRUE AS mixed
+       extrapolated, loadings, novelty, weight, (stand_share < 0.9 * coverage) IS TRUE AS mixed, gap
 FROM silva.map_cells WHERE stand_share IS DISTINCT FROM 0
 UNION ALL
 SELECT run_id, stand_id, cell_row, cell_column, stand_share, value, sd, extrapolated, loadings, novelty,
-       weight, false
+       weight, false, gap
 FROM silva.map_cell_parts WHERE value IS NOT NULL
 UNION ALL
 SELECT run_id, part.stand_id, cell_row, cell_column, part.stand_share, cell.value, cell.sd, cell.extrapolated,
-       cell.loadings, cell.novelty, cell.weight, part.stand_share < 0.9 * coverage
+       cell.loadings, cell.novelty, cell.weight, part.stand_share < 0.9 * coverage, cell.gap
 FROM silva.map_cell_parts part, LATERAL (
-    SELECT value, sd, extrapolated, loadings, novelty, weight, coverage FROM silva.map_cells
+    SELECT value, sd, extrapolated, loadings, novelty, weight, gap, coverage FROM silva.map_cells
     WHERE run_id = part.run_id AND cell_row = part.cell_row AND cell_column = part.cell_column LIMIT 1) cell
 WHERE part.value IS NULL;
 COMMENT ON VIEW silva._map_pieces IS 'Each cell of each map, in its parts where a border cuts it.';
@@ -116,7 +116,8 @@ CREATE OR REPLACE VIEW silva._maps AS WITH found AS MATERIALIZED (
            (summary->>'model_survey_id')::integer AS model_survey_id,
            (summary->>'carbon_fraction')::float8 AS carbon_fraction, (summary->>'model_run')::bigint AS model_run,
            (summary->>'is_signed')::boolean AS is_signed, (summary->>'equation_error')::float8 AS equation_error,
-           summary->>'field_note' AS field_note, summary->>'biome' AS biome
+           summary->>'field_note' AS field_note, summary->>'biome' AS biome,
+           silva._notes(summary->'field_notes', summary->>'field_note') AS field_notes
     FROM silva.current_runs JOIN silva.surveys USING (survey_id)
     WHERE product = 'map'
 ) SELECT * FROM found;
@@ -131,6 +132,7 @@ CALL silva._describe('silva._maps',
     'is_signed', 'Whether the target can be negative.',
     'equation_error', 'The relative error that the parameters of the trees'' equations give it.',
     'field_note', 'Doubts about the equations and the sample design, which hold for every stand.',
+    'field_notes', 'Those with their codes.',
     'biome', 'What its roots are estimated for.');
 CALL silva._inherit_comments('silva._maps', 'silva.current_runs', 'silva.surveys');
 

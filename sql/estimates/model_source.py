@@ -11,17 +11,20 @@ import numpy as np
 
 from silvadb.analytics.arrays import Array, Floats, Ints
 from silvadb.analytics.estimates.errors import MapErrors
+from silvadb.analytics.estimates.novelty import unknown_share
 from silvadb.analytics.estimates.stands import Estimator
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.models.places import Places
 from silvadb.analytics.models.storage import predictor_from
 from silvadb.analytics.models.training import Predictor, some
 from silvadb.schema.campaigns import find_campaign, has_campaign
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
-from silvadb.sql.estimates import gaps, heights
+from silvadb.sql.estimates import heights
 from silvadb.sql.estimates.borders import border_buffer_of, borders_for, read_borders
+from silvadb.sql.estimates.gaps import Gaps, as_share
+from silvadb.sql.estimates.note_codes import Note
 from silvadb.sql.estimates.plots import read_plots
 from silvadb.sql.estimates.predictor_grid import ensure_predictors, grid_of_model
 from silvadb.sql.estimates.sources import CellValues, MapPlan, Source
@@ -169,7 +172,7 @@ class ModelSource(Source):
             grid["cell_m"], fitted, basis=basis, buffer_m=buffer_m, places_buffer_m=buffer_m
         )
 
-    def prepare(self, db: Database, run: Run, plan: MapPlan) -> str | None:
+    def prepare(self, db: Database, run: Run, plan: MapPlan) -> list[Note]:
         fitted = input_run(db, run.summary["model_run"])
         model = PlotModel.read(db, fitted.run_id)
         stands = run.summary["campaign"] if run.summary["has_stands"] else None
@@ -180,12 +183,15 @@ class ModelSource(Source):
         grid = input_run(db, run.summary["predictors_run"])
         model.require_metrics(grid.summary["metrics"])
         if fitted.survey == run.survey:
-            return heights.note_of(run)
+            return heights.notes_of(run)
         differences = _differences(db, grid, model)
         for difference in differences:
-            db.warn(f"model {fitted.label} may be biased on survey {run.survey.name}: {difference}")
-        origin = f"the model is from survey {fitted.survey.name}, and the error leaves that out"
-        return "; ".join(filter(None, [origin, *differences, heights.note_of(run)]))
+            db.warn(
+                f"model {fitted.label} may be biased on survey {run.survey.name}: {difference}",
+                Gravity.MAJOR,
+            )
+        origin = Note.of("other_survey", name=f"survey {fitted.survey.name}")
+        return [origin, *(Note("other_scan", text) for text in differences), *heights.notes_of(run)]
 
     def cells(self, db: Database, run: Run, grid: Grid) -> CellValues:
         column, row, table = read_grid(db, input_run(db, run.summary["predictors_run"]), grid.box)
@@ -205,16 +211,11 @@ class ModelSource(Source):
             errors.correlation, errors.clusters, centre, spread.signed, plots, strays=errors.strays
         )
 
-    def stand_note(self, db: Database, run: Run, stand_id: str) -> str | None:
+    def gap_notes(self, db: Database, run: Run, gaps: Gaps) -> list[Note]:
         model = self._model(db, run, "model_run")
-        if not model.covariates:
-            return None
         needed = {*model.predictor.model.needed()}
         used = [one for one in model.covariates if needed.intersection(one.columns)]
-        return gaps.note_of(replace(model.covariates_of(db, run), each=used), run, stand_id)
-
-    def doubts(self, db: Database, run: Run) -> list[str]:
-        return gaps.doubts(db, run) if self._model(db, run, "model_run").covariates else []
+        return gaps.notes(replace(model.covariates_of(db, run), each=used), run.summary["cell_m"])
 
     def _model(self, db: Database, run: Run, key: str) -> PlotModel:
         if key not in self._models:
@@ -237,12 +238,15 @@ class ModelSource(Source):
             db.check_interrupts()
             batch = values[first : first + CELLS_AT_ONCE]
             found = predictor.predict(batch)
-            novelty = errors.novelty_at(predictor, batch, found.value)
+            novelty = errors.novelty_at(predictor, batch, found.value, len(table.names))
+            gap = np.zeros(len(batch))
             if model.covariates:
-                gap = predictor.model.gap_error(batch, first=len(table.names))
-                novelty = np.maximum(novelty, gaps.as_novelty(gap, found.value))
-            parts.append((found.value, found.lower, found.upper, found.extrapolated, novelty))
-        value, lower, upper, beyond, novelty = map(np.concatenate, zip(*parts, strict=True))
+                gap = as_share(predictor.model.gap_error(batch, len(table.names)), found.value)
+                # The value that stands in may be one that no plot has, as between two classes.
+                filled = errors.novelty_at(predictor, batch, found.value)
+                gap = np.maximum(gap, unknown_share(filled) * (filled > novelty))
+            parts.append((found.value, found.lower, found.upper, found.extrapolated, novelty, gap))
+        value, lower, upper, beyond, novelty, gap = map(np.concatenate, zip(*parts, strict=True))
         weight = heights.canopy_weights(run, table)
         if run.summary.get("weights_run"):
             basal = self._model(db, run, "weights_run")
@@ -257,11 +261,12 @@ class ModelSource(Source):
             value=value,
             lower=lower,
             upper=upper,
-            extrapolated=beyond | (novelty > 1),
+            extrapolated=beyond | (novelty > 1) | (gap > 0),
             sd=sd,
             loadings=loadings,
             novelty=novelty,
             weight=weight,
+            gap=gap if model.covariates else None,
         )
 
 

@@ -12,6 +12,8 @@ from silvadb.analytics.estimates.stands import Estimator
 from silvadb.analytics.grid import Grid
 from silvadb.analytics.methods import require_one_of
 from silvadb.schema.database import Database
+from silvadb.sql.estimates.gaps import Gaps
+from silvadb.sql.estimates.note_codes import Note
 from silvadb.sql.runs.runs import Run
 
 # By the run's parameter `source`: the class under silvadb.sql.
@@ -33,7 +35,7 @@ class MapPlan:
     cell_m: float
     model: Run | None = None
     estimator: str | None = None
-    note: str | None = None
+    note: Note | None = None
     basis: object = None
     buffer_m: float = 0
     places_buffer_m: float = 0
@@ -57,6 +59,7 @@ class CellValues:
     loadings: Floats | None = None
     novelty: Floats | None = None
     weight: Floats | None = None
+    gap: Floats | None = None
 
     def take(self, which: Array) -> CellValues:
         return replace(self, **{name: v[which] for name, v in vars(self).items() if v is not None})
@@ -67,12 +70,12 @@ class Source(ABC):
     def plan(self, db: Database, run: Run) -> MapPlan:
         """Checks the parameters, and calls `run.depends_on` for what the cells are made from."""
 
-    def prepare(self, db: Database, run: Run, plan: MapPlan) -> str | None:
-        """Computes what the cells are read from, and gives the map's note.
+    def prepare(self, db: Database, run: Run, plan: MapPlan) -> list[Note]:
+        """Computes what the cells are read from, and gives the map's notes.
 
         It comes after every refusal, since it is slow.
         """
-        return plan.note
+        return [plan.note] if plan.note else []
 
     @abstractmethod
     def cells(self, db: Database, run: Run, grid: Grid) -> CellValues:
@@ -86,12 +89,8 @@ class Source(ABC):
         """What standard errors are made from. `stands` are the numbers for its plots' stands."""
         return None
 
-    def stand_note(self, db: Database, run: Run, stand_id: str) -> str | None:
-        """What else to know of one stand's estimate."""
-        return None
-
-    def doubts(self, db: Database, run: Run) -> list[str]:
-        """About the whole map, once its stands have their estimates."""
+    def gap_notes(self, db: Database, run: Run, gaps: Gaps) -> list[Note]:
+        """Which covariates those cells lack."""
         return []
 
     def stand_total(self, db: Database, run: Run, stand: str | None) -> float | None:

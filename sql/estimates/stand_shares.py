@@ -123,7 +123,10 @@ def stored_values(cells: CellValues) -> dict[str, tuple[str, Any]]:
     """The columns that cells and their parts both have."""
     loadings = None if cells.loadings is None else packed_loadings(cells.loadings)
     return {
-        **{name: ("float8", getattr(cells, name)) for name in ("value", "sd", "novelty", "weight")},
+        **{
+            name: ("float8", getattr(cells, name))
+            for name in ("value", "sd", "novelty", "weight", "gap")
+        },
         "extrapolated": ("bool", cells.extrapolated),
         "loadings": ("bytea", loadings),
     }

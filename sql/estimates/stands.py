@@ -12,7 +12,9 @@ from silvadb.analytics.estimates.parts import Parts
 from silvadb.analytics.estimates.stands import Correction, Estimator
 from silvadb.schema.database import Database, Row
 from silvadb.sql.estimates.cells import StoredCells
-from silvadb.sql.estimates.notes import covered_note, described, joined, plots_alone
+from silvadb.sql.estimates.gaps import Gaps
+from silvadb.sql.estimates.note_codes import Note, as_columns, notes_in
+from silvadb.sql.estimates.notes import covered_note, described, plots_alone
 from silvadb.sql.estimates.plots import Evidence
 from silvadb.sql.estimates.sources import Source
 from silvadb.sql.runs.runs import Run
@@ -97,7 +99,7 @@ def _estimate(
         covered_note(run, area_ha, whole_ha),
     )
     if parts is None:
-        return result | {"estimator": "none", "note": note}
+        return result | {"estimator": "none", **as_columns(note)}
     result["map_mean"] = mean = float(parts["mean"][0])
     if estimator is None:
         query = """SELECT geom::text FROM silva.map_stands
@@ -105,13 +107,14 @@ def _estimate(
         if run.parameters.get("non_forest") is None:
             total = source.stand_total(db, run, db.value(query, run.run_id, name))
             mean = mean if total is None else total / area_ha
-        note = joined(run.summary["note"], note)
-        return result | {"mean": mean, "estimator": run.summary["estimator"], "note": note}
-    _, correction = estate.stand(name)
+        result |= as_columns(*notes_in(run.summary), note)
+        return result | {"mean": mean, "estimator": run.summary["estimator"]}
+    (_, correction), notes = estate.stand(name), [note]
     if mean > 0 and correction.shift == -mean:
-        note = joined(note, "its plots' correction would make it negative, so it is held at 0")
-    note = joined(note, source.stand_note(db, run, name))
+        notes.append(Note.of("held_at_zero"))
+    if parts["gap"][0]:
+        notes += source.gap_notes(db, run, Gaps.of_stand(db, run, name))
     if estimator.plots:
         result["plots"] = int(np.sum(estimator.plots.stand == parts["stand"][0]))
-    result |= described(run, estimator, parts, estimator.of_stand(parts, correction), note)
+    result |= described(run, estimator, parts, estimator.of_stand(parts, correction), *notes)
     return result | plots_alone(run, estimator, parts) | {"summary": "\\x" + parts.to_bytes().hex()}

@@ -9,10 +9,12 @@ SELECT id, survey, wide.stand_id, wide.area_ha,
        agb_mg_ha_equation_se, stand.estimator, stand.plots, wide.stand_area_ha,
        wide.area_ha / nullif(wide.stand_area_ha, 0) AS coverage, wide.unrepresented_share,
        -- Of notes that differ only in their share of the area, the one with the largest.
-       (SELECT string_agg(doubt, '; ') FROM (
-            SELECT DISTINCT ON (regexp_replace(doubt, '\d+%', '')) doubt
-            FROM unnest(notes) own, string_to_table(own, '; ') doubt
-            ORDER BY regexp_replace(doubt, '\d+%', ''), length(doubt) DESC, doubt DESC) doubts) AS note,
+       nullif(concat_ws('; ', (
+           SELECT string_agg(text, '; ' ORDER BY text) FROM (
+               SELECT DISTINCT ON (code, about) text
+               FROM unnest(wide.notes) own, jsonb_to_recordset(own) one (code text, text text, name text, share float8),
+                    coalesce(CASE WHEN share IS NULL THEN text ELSE name END) about
+               ORDER BY code, about, share DESC) doubts), areas), '') AS note,
        stale, ST_X(ST_PointOnSurface(wgs84)) AS lon, ST_Y(ST_PointOnSurface(wgs84)) AS lat,
        wgs84::geometry(MultiPolygon, 4326) AS geom
 FROM (
@@ -49,8 +51,8 @@ FROM (
            max(equation_se) FILTER (WHERE target = 'agb_mg_ha') AS agb_mg_ha_equation_se,
            max(silva.root_biomass(mean, biome)) FILTER (WHERE target = 'agb_mg_ha') AS roots,
            max(unrepresented_share) AS unrepresented_share, bool_or(stale) AS stale,
-           array_agg(DISTINCT note) || CASE WHEN min(area_ha) < 0.995 * max(area_ha) THEN
-               'its targets are of different areas: see silva_bi.estimates' END AS notes
+           array_agg(DISTINCT notes) AS notes, CASE WHEN min(area_ha) < 0.995 * max(area_ha) THEN
+               'its targets are of different areas: see silva_bi.estimates' END AS areas
     FROM silva._estimates WHERE group_by IS NULL GROUP BY survey, stand_id, stand_area_ha
 ) wide JOIN silva.map_stands stand USING (id);
 COMMENT ON VIEW silva_bi.stands IS

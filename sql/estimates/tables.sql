@@ -50,23 +50,27 @@ CREATE OR REPLACE VIEW silva._figures AS
 SELECT run_id, id, stand_id, NULL AS group_by, NULL AS group_value, 1 AS stands, area_ha, stand_area_ha, mean, se,
        lower, upper, estimator, plots, plots_mean, plots_se, NULL::float8 AS greg_mean, NULL::float8 AS greg_se,
        unrepresented_share,
-       nullif(concat_ws('; ', note, (SELECT doubts FROM silva._stand_doubts WHERE id = map_stands.id)), '') AS note
+       nullif(concat_ws('; ', note, (SELECT doubts FROM silva._stand_doubts WHERE id = map_stands.id)), '') AS note,
+       silva._notes(notes, note) || coalesce(
+           silva._coded('audit', (SELECT doubts FROM silva._stand_doubts WHERE id = map_stands.id)), '[]') AS notes
 FROM silva.map_stands
 UNION ALL
 SELECT run_id, id, NULL, group_by, group_value, stands, area_ha, NULL, mean, se, lower, upper, estimator, plots,
-       plots_mean, plots_se, greg_mean, greg_se, unrepresented_share,
-       nullif(concat_ws('; ', note, (
-           SELECT string_agg(findings.note, '; ' ORDER BY finding) FROM silva.findings JOIN silva.runs USING (survey_id)
-           WHERE run_id = map_totals.run_id AND is_warning)), '')
-FROM silva.map_totals
+       plots_mean, plots_se, greg_mean, greg_se, unrepresented_share, nullif(concat_ws('; ', note, doubts), ''),
+       silva._notes(notes, note) || coalesce(silva._coded('audit', doubts), '[]')
+FROM silva.map_totals, LATERAL (
+    SELECT string_agg(findings.note, '; ' ORDER BY finding) FROM silva.findings JOIN silva.runs USING (survey_id)
+    WHERE run_id = map_totals.run_id AND is_warning) audit (doubts)
 UNION ALL
 SELECT run_id, NULL, NULL, 'all', 'all', count(mean)::integer, sum(area_ha), NULL,
        sum(mean * area_ha) / nullif(sum(area_ha), 0), NULL, NULL, NULL, 'sum_of_stands', sum(plots)::integer,
-       NULL, NULL, NULL, NULL, NULL, 'an earlier release made the map: apply its model again for an error and groups'
-FROM silva.map_stands
+       NULL, NULL, NULL, NULL, NULL, min(why), silva._coded('earlier_release', min(why))
+FROM silva.map_stands,
+     (VALUES ('an earlier release made the map: apply its model again for an error and groups')) own (why)
 WHERE run_id = ANY (ARRAY(SELECT run_id FROM silva.runs WHERE product = 'map' AND NOT summary ? 'stands_digest'))
 GROUP BY run_id;
 COMMENT ON VIEW silva._figures IS 'What each map says of each stand, or else of each group of stands.';
+CALL silva._describe('silva._figures', 'notes', 'The parts of note, each with its code and fields.');
 CALL silva._inherit_comments('silva._figures', 'silva.map_totals', 'silva.map_stands');
 
 CREATE OR REPLACE VIEW silva._estimates AS
@@ -77,7 +81,8 @@ SELECT survey, id, stand_id, group_by, group_value, stands, shown.target, silva.
        factor * abs(mean) * equation_error AS equation_se, plots,
        factor * plots_mean AS plots_mean, factor * plots_se AS plots_se,
        round(plots * (plots_se / nullif(se, 0)) ^ 2) AS worth_plots,
-       factor * greg_mean AS greg_mean, factor * greg_se AS greg_se, unrepresented_share, model, biome, stale
+       factor * greg_mean AS greg_mean, factor * greg_se AS greg_se, unrepresented_share, model, biome, stale,
+       notes || field_notes AS notes
 FROM silva._figures JOIN silva._maps map USING (run_id), silva._in_proportion(map.target, carbon_fraction) shown,
      LATERAL (SELECT CASE WHEN right(map.target, 3) = '_ha' THEN area_ha END) own (hectares)
 WHERE shown.target = map.target OR (survey_id, shown.target) NOT IN (SELECT survey_id, target FROM silva._maps)
@@ -85,7 +90,8 @@ UNION ALL
 SELECT survey, id, stand_id, group_by, group_value, stands, 'qmd_cm', 'cm', area_ha, stand_area_ha,
        qmd.mean, qmd.se, qmd.lower, qmd.upper, NULL, NULL,
        CASE WHEN n IS NULL THEN 'none' ELSE 'ratio' END, coalesce(qmd.note, pair.note), NULL, plots,
-       NULL, NULL, NULL, NULL, NULL, unrepresented_share, NULL, NULL, stale
+       NULL, NULL, NULL, NULL, NULL, unrepresented_share, NULL, NULL, stale,
+       coalesce(silva._coded('too_few_trees', qmd.note), pair.notes, '[]')
 FROM silva._qmd_maps maps, LATERAL (
     -- Grouped, since a join of the two maps is a nested loop until their rows have statistics.
     SELECT stand_id, group_by, group_value, max(id) FILTER (WHERE of_stems) AS id,
@@ -94,7 +100,8 @@ FROM silva._qmd_maps maps, LATERAL (
            max(mean) FILTER (WHERE of_stems) AS n, max(se) FILTER (WHERE of_stems) AS n_se,
            max(mean) FILTER (WHERE NOT of_stems) AS g, max(se) FILTER (WHERE NOT of_stems) AS g_se,
            max(upper) FILTER (WHERE NOT of_stems) AS g_upper, max(unrepresented_share) AS unrepresented_share,
-           coalesce(max(note) FILTER (WHERE of_stems), max(note)) AS note
+           coalesce(max(note) FILTER (WHERE of_stems), max(note)) AS note,
+           jsonb_agg(notes ORDER BY NOT of_stems) FILTER (WHERE notes <> '[]') -> 0 AS notes
     FROM (SELECT *, run_id = maps.run_id AS of_stems FROM silva._figures
           WHERE run_id IN (maps.run_id, basal_run_id)) own
     GROUP BY stand_id, group_by, group_value, round(area_ha * 1e3) HAVING count(*) = 2
@@ -128,6 +135,20 @@ COMMENT ON VIEW silva_bi.totals IS
 'One row per group of stands and target, and for the whole estate. Filter on group_by before you sum.';
 CALL silva._inherit_comments('silva_bi.totals', 'silva._estimates');
 CALL silva._add_imperial_view('silva_bi.totals');
+
+CREATE OR REPLACE VIEW silva_bi.estimate_notes AS
+SELECT survey, stand_id, group_by, group_value, target, one->>'code' AS code, one->>'name' AS name,
+       (one->>'share')::float8 AS share, one->>'text' AS note, stale
+FROM silva._estimates, jsonb_array_elements(notes) one;
+COMMENT ON VIEW silva_bi.estimate_notes IS
+'One row per note on the estimate of a stand, or of a group of stands. Filter on code, and not on the text.';
+CALL silva._describe('silva_bi.estimate_notes',
+    'stand_id', 'The stand; NULL for a group.',
+    'code', 'The kind of note, such as unrepresented. It is uncoded if an earlier release wrote it.',
+    'name', 'What it is about, such as a covariate or an equation.',
+    'share', 'The share of the area that it states, from 0 to 1.',
+    'note', 'Its text.');
+CALL silva._inherit_comments('silva_bi.estimate_notes', 'silva._estimates');
 
 CREATE OR REPLACE FUNCTION silva.estimate(survey text, area geometry DEFAULT NULL)
 RETURNS TABLE (target text, unit text, area_ha float8, mean float8, se float8, lower float8, upper float8,

@@ -7,12 +7,13 @@ from typing import Any
 
 from silvadb.analytics.estimates.parts import Parts
 from silvadb.analytics.estimates.sample import of_group
-from silvadb.schema.database import Database, Row
+from silvadb.schema.database import Database, Gravity, Row
+from silvadb.sql.estimates import gaps
 from silvadb.sql.estimates.heights import BASAL_AREA, LEAST_WEIGHT, LOREY
+from silvadb.sql.estimates.note_codes import Note, as_columns, notes_in
 from silvadb.sql.estimates.notes import (
     covered_note,
     described,
-    joined,
     plots_alone,
     unrepresented_note,
 )
@@ -22,11 +23,11 @@ from silvadb.sql.runs.runs import Run
 GROUPS = "SELECT * FROM silva._stand_groups($1::text, $2::text[])"
 STANDS = """
     SELECT own.*, basal.mean AS basal_area
-    FROM (SELECT stand_id, area_ha, stand_area_ha, mean, se, lower, upper, estimator, plots, note
+    FROM (SELECT stand_id, area_ha, stand_area_ha, mean, se, lower, upper, estimator, plots, note, notes
           FROM silva.map_stands WHERE run_id = $1::bigint) own
     LEFT JOIN (SELECT stand_id, mean FROM silva.map_stands JOIN silva._maps USING (run_id)
                WHERE survey_id = $2::int AND target = $3::text) basal USING (stand_id)"""
-OWN = ("mean", "se", "lower", "upper", "estimator", "note")
+OWN = ("mean", "se", "lower", "upper", "estimator")
 
 
 def store_totals(db: Database, run: Run, estate: Estate) -> None:
@@ -49,7 +50,11 @@ def store_totals(db: Database, run: Run, estate: Estate) -> None:
     if not (se and estate.estimator):
         return
     if note := unrepresented_note(estate.estimator, Parts.joined(list(estate.parts.values())), se):
-        run.warn(db, f"{run.label} is {note}. silva.plan_plots finds where to add plots.")
+        run.warn(
+            db,
+            f"{run.label} is {note.text}. silva.plan_plots finds where to add plots.",
+            Gravity.MAJOR,
+        )
 
 
 def _total(run: Run, estate: Estate, stands: list[Row]) -> dict[str, Any]:
@@ -59,27 +64,22 @@ def _total(run: Run, estate: Estate, stands: list[Row]) -> dict[str, Any]:
     result = {"stands": len(stands), "area_ha": area_ha, "plots": plots}
     note, estimator = covered_note(run, area_ha, whole_ha), estate.estimator
     if not stands:
-        return result | {"estimator": "none", "note": note}
+        return result | {"estimator": "none", **as_columns(note)}
     if estimator is None:
         mean = sum(stand["mean"] * stand["area_ha"] for stand in stands) / area_ha
-        note = joined(run.summary["note"], note)
-        return result | {"mean": mean, "estimator": run.summary["estimator"], "note": note}
+        result |= as_columns(*notes_in(run.summary), note)
+        return result | {"mean": mean, "estimator": run.summary["estimator"]}
     members = [estate.stand(stand["stand_id"]) for stand in stands]
     parts = Parts.joined([part for part, _ in members])
     group = of_group(estimator, parts, members, by_area=run.label not in LEAST_WEIGHT)
-    estimate = group.chosen
+    estimate, notes = group.chosen, [note, *gaps.of_group(stands, area_ha)]
     if group.greg:
         result |= {"greg_mean": group.greg.mean, "greg_se": group.greg.se}
     if estimate is not group.summed:
-        note = joined(note, _beside_stands(estimate.mean, group.summed.mean))
-    result |= described(run, estimator, parts, estimate, note) | plots_alone(run, estimator, parts)
-    if len(stands) == 1:
-        result |= {key: stands[0][key] for key in OWN} | {"note": joined(stands[0]["note"], note)}
-    return result
-
-
-def _beside_stands(greg: float, summed: float) -> str:
-    return (
-        "the plots have unequal weights, so it is the design-based estimate, and not the sum of its "
-        f"stands, whose mean is {summed:.5g} against {greg:.5g}"
+        notes.append(Note.of("design_based", greg=estimate.mean, summed=group.summed.mean))
+    result |= described(run, estimator, parts, estimate, *notes) | plots_alone(
+        run, estimator, parts
     )
+    if len(stands) == 1:
+        result |= {key: stands[0][key] for key in OWN} | as_columns(*notes_in(stands[0]), *notes)
+    return result

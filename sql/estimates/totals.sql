@@ -32,9 +32,12 @@ LANGUAGE sql STABLE AS $$
         'design', (SELECT md5(string_agg(drawn::text, '' ORDER BY plot_id COLLATE "C"))
                    FROM silva._plot_design(of_campaign) drawn),
         'equation_error', (SELECT relative_se FROM silva._equation_errors(of_campaign) WHERE target = of_target),
-        'field_note', nullif(array_to_string(ARRAY(
-            SELECT note FROM silva._equation_notes(of_campaign) WHERE target = of_target
-            UNION ALL SELECT silva._design_doubts(of_campaign, NULL)), '; '), ''))
+        'field_note', string_agg(note, '; '),
+        'field_notes', coalesce(jsonb_agg(jsonb_strip_nulls(
+            jsonb_build_object('code', code, 'text', note, 'name', name))), '[]'))
+    FROM (SELECT note, code, name FROM silva._equation_doubts(of_campaign) WHERE target = of_target
+          UNION ALL
+          SELECT doubt, 'sample_design', NULL FROM silva._design_doubts(of_campaign, NULL) doubt) notes
 $$;
 COMMENT ON FUNCTION silva._field_facts IS 'What a map takes from its model''s campaign, beside the model.';
 

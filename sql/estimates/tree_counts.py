@@ -10,6 +10,7 @@ from silvadb.analytics.methods import require_between
 from silvadb.analytics.metrics.coverage import covered_shares
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
+from silvadb.sql.estimates.note_codes import Note
 from silvadb.sql.estimates.sources import CellValues, MapPlan, Source
 from silvadb.sql.points.areas import footprint
 from silvadb.sql.runs.runs import Run, current_run
@@ -42,7 +43,7 @@ class CountedTrees(Source):
         return MapPlan(
             run.parameters["cell_m"],
             estimator=ESTIMATOR,
-            note=NOTE,
+            note=Note("uncalibrated", NOTE),
             basis=trees.basis or trees.run_id,
             buffer_m=trees.summary.get("buffer_m", 0),
         )

@@ -78,8 +78,8 @@ END;
 COMMENT ON FUNCTION silva._equation_errors IS
 'The error that the equations'' coefficients give a total, as a share of it. No row unless each equation used has a covariance.';
 
-CREATE OR REPLACE FUNCTION silva._equation_notes(campaign integer)
-RETURNS TABLE (target text, note text) STABLE SET enable_nestloop = off SET jit = off
+CREATE OR REPLACE FUNCTION silva._equation_doubts(campaign integer)
+RETURNS TABLE (target text, note text, code text, name text) STABLE SET enable_nestloop = off SET jit = off
 BEGIN ATOMIC
     WITH shares AS MATERIALIZED (
         SELECT target, bool_or(source IN ('allometry', 'equation')) AS is_used,
@@ -91,23 +91,24 @@ BEGIN ATOMIC
         FROM silva._species_equations(campaign),
              LATERAL (VALUES ('agb_mg_ha', mass), ('volume_m3_ha', stem)) own (target, e)
         WHERE (e).name IS NOT NULL
-    ), notes (target, note) AS (
-        SELECT target, format('%s is used outside its region, %s', name, region)
+    ), notes (target, note, code, name) AS (
+        SELECT target, format('%s is used outside its region, %s', name, region), 'equation_region', name
         FROM used JOIN shares USING (target) JOIN silva.allometry_regions USING (region), silva.campaign_biomes
-        WHERE is_used AND campaign_id = _equation_notes.campaign AND NOT ST_Intersects(geom, ST_Point(lon, lat, 4326))
+        WHERE is_used AND campaign_id = _equation_doubts.campaign AND NOT ST_Intersects(geom, ST_Point(lon, lat, 4326))
         UNION
         SELECT target, format('%s is used beyond its valid range for %s%% of the plots'' %s', name,
-                              round(100 * outside), CASE target WHEN 'agb_mg_ha' THEN 'biomass' ELSE 'volume' END)
+                              round(100 * outside), CASE target WHEN 'agb_mg_ha' THEN 'biomass' ELSE 'volume' END),
+               'equation_range', name
         FROM used JOIN shares USING (target) WHERE outside >= 0.1
         UNION
         SELECT target, CASE WHEN rough > 0.995 THEN '' ELSE round(100 * rough) || '% of the ' END
-                       || 'volume is by a form factor, not by an equation for the species'
+                       || 'volume is by a form factor, not by an equation for the species', 'form_factor', NULL
         FROM shares WHERE rough >= 0.01
     )
     SELECT * FROM notes
     UNION ALL
-    SELECT CASE target WHEN 'agb_mg_ha' THEN 'dead_wood_mg_ha' ELSE 'merchantable_m3_ha' END, note FROM notes
-    WHERE target = 'volume_m3_ha' OR note LIKE '%its region%'
+    SELECT CASE target WHEN 'agb_mg_ha' THEN 'dead_wood_mg_ha' ELSE 'merchantable_m3_ha' END, note, code, name
+    FROM notes WHERE target = 'volume_m3_ha' OR code = 'equation_region'
     ORDER BY 1, 2;
 END;
-COMMENT ON FUNCTION silva._equation_notes IS 'The doubts about a campaign''s equations that belong beside its estimates.';
+COMMENT ON FUNCTION silva._equation_doubts IS 'The doubts about a campaign''s equations that belong beside its estimates.';

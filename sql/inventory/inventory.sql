@@ -70,22 +70,24 @@ RETURNS TABLE (target text, model text, is_from_own_plots boolean) LANGUAGE sql 
 $$;
 COMMENT ON FUNCTION silva._stale_maps IS 'A survey''s stale maps by a model.';
 
-CREATE OR REPLACE FUNCTION silva._doubts(inventory bigint, results text[]) RETURNS SETOF text
-LANGUAGE sql STABLE AS $$
-    SELECT doubt FROM silva.runs own JOIN silva.runs run USING (survey_id)
+CREATE OR REPLACE FUNCTION silva._kept_warnings(inventory bigint, results text[])
+RETURNS TABLE (doubt text, gravity text) LANGUAGE sql STABLE AS $$
+    SELECT doubt, coalesce(gravity, 'USUAL') FROM silva.runs own JOIN silva.runs run USING (survey_id)
     LEFT JOIN silva.model_fits fit ON fit.run_id = run.run_id, LATERAL (
-        SELECT jsonb_array_elements_text(run.summary->'warnings') WHERE run.finished_at < own.started_at
+        SELECT kept, run.summary->'gravity'->>kept FROM jsonb_array_elements_text(run.summary->'warnings') kept
+        WHERE run.finished_at < own.started_at
         UNION ALL
-        SELECT format('model %s: %s', run.label, unnest(notes)) WHERE run.started_at < own.started_at
+        SELECT format('model %s: %s', run.label, unnest(notes)), CASE level WHEN 'tree' THEN 'MINOR' END
+        WHERE run.started_at < own.started_at
         UNION ALL
         SELECT format('in cross-validation, the model of %s does worse than the plots'' mean. '
-                      'Check the plots'' positions, or measure more.', target)
-        WHERE level = 'plot' AND r2_cv < 0) doubts (doubt)
+                      'Check the plots'' positions, or measure more.', target), 'MAJOR'
+        WHERE level = 'plot' AND r2_cv < 0) doubts (doubt, gravity)
     WHERE own.run_id = inventory AND run.finished_at IS NOT NULL
       AND run.product || ':' || run.label = ANY (results)
     ORDER BY run.run_id
 $$;
-COMMENT ON FUNCTION silva._doubts IS
+COMMENT ON FUNCTION silva._kept_warnings IS
 'The warnings about an inventory''s results (as PRODUCT:LABEL) that it has not given while computing them.';
 
 CREATE OR REPLACE FUNCTION silva._state_of(of_survey text) RETURNS text LANGUAGE sql STABLE AS $$

@@ -9,7 +9,7 @@ from typing import Any
 
 from silvadb.analytics.models.samples import MIN_ROWS
 from silvadb.schema.campaigns import column_named, find_campaign, has_campaign
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey, find_survey
 from silvadb.sql.estimates.borders import borders_for
@@ -330,10 +330,13 @@ class Stocktaking:
                 self._dropped.add(f"map:{target}")
                 self.db.warn(
                     f"the earlier estimates of {target} are dropped: their points or field data have "
-                    "changed, and there is no new model."
+                    "changed, and there is no new model.",
+                    Gravity.MAJOR,
                 )
             elif not self.is_refresh:
-                self.db.warn(f"the estimates of {target} are stale. Run `silva refresh`.")
+                self.db.warn(
+                    f"the estimates of {target} are stale. Run `silva refresh`.", Gravity.MAJOR
+                )
 
     def _drop_unused(self) -> None:
         """What an earlier inventory made, and this one could not or need not."""
@@ -370,16 +373,16 @@ class Stocktaking:
                     hint += " silva_bi keeps the earlier estimates, whose inputs have not changed."
                 was_refused = self.is_refresh and target in self._earlier["refused"]
                 if was_refused or self.recipe.is_further(target):
-                    self.db.warn(f"{refused[target]}. {hint}")
+                    self.db.warn(f"{refused[target]}. {hint}", Gravity.MAJOR)
                 else:
                     self.job.refusals.append(DataError(refused[target], hint))
         return refused
 
     def _repeat_doubts(self, own: Run) -> None:
         """Results that were kept have the doubts that they were computed with."""
-        query = "SELECT * FROM silva._doubts($1::bigint, $2::text[]) doubt"
+        query = "SELECT * FROM silva._kept_warnings($1::bigint, $2::text[])"
         for row in self.db.rows(query, own.run_id, list(self._made)):
-            self.db.warn(row["doubt"])
+            self.db.warn(row["doubt"], Gravity[row["gravity"]])
 
     def _ask(self, call: str, *parameters: Any) -> Result:
         return calls.result_of(self.db, call, self.survey.name, *parameters)

@@ -18,7 +18,7 @@ from silvadb.analytics.models.samples import Fitting, Samples
 from silvadb.analytics.models.storage import plain
 from silvadb.analytics.models.training import Trained, train
 from silvadb.analytics.models.validation import VALIDATIONS, KFold, default_validation
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.sql.models.stored import store_fit
 from silvadb.sql.runs.runs import Run
@@ -109,7 +109,9 @@ def store_fitted(db: Database, run: Run, fitted: Fitted, **more_body: Any) -> No
     """`storage.predictor_from(read_body(...)["predictor"])` gives the model back."""
     rows, trained, table = fitted.rows, fitted.trained, fitted.trained.coefficients
     for note in trained.notes:
-        db.warn(f"model {run.label}: {note}")
+        db.warn(
+            f"model {run.label}: {note}", Gravity.MINOR if rows.level == "tree" else Gravity.USUAL
+        )
     store_fit(
         db,
         run,

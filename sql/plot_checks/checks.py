@@ -6,7 +6,7 @@ from collections import Counter
 
 from silvadb.analytics.plots.coregistration import SEARCH_M
 from silvadb.schema.campaigns import find_campaign
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 from silvadb.sql.models.plots import plot_metrics_for
@@ -57,7 +57,7 @@ class PlotChecks(Product):
             notices=_notices(evidence, lesser),
         )
         for concern in found.values():
-            run.warn(db, concern.warning)
+            run.warn(db, concern.warning, Gravity.MAJOR)
         tell_notices(db, run)
 
 

@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import asdict
 from typing import Any
 
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import find_survey
 from silvadb.sql.runs.job import Job, Round, Rounds, Step
@@ -97,7 +97,7 @@ def _complete(job: Job, rounds: Rounds) -> None:
     while _next_round(job, rounds):
         pass
     for refusal in job.refusals:
-        job.db.warn(f"{refusal}. {refusal.hint}")
+        job.db.warn(f"{refusal}. {refusal.hint}", Gravity.MAJOR)
 
 
 def _next_round(job: Job, rounds: Rounds) -> Round | None:

@@ -11,7 +11,7 @@ from itertools import chain
 from typing import Any
 
 from silvadb.analytics.grid import Box
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 
@@ -91,10 +91,14 @@ class Run(Result):
         query = "CALL silva._note_places($1::bigint, $2::text, $3::text, $4::text)"
         db.rows(query, self.run_id, campaign, kind, column)
 
-    def warn(self, db: Database, message: str) -> None:
+    def warn(self, db: Database, message: str, gravity: Gravity = Gravity.USUAL) -> None:
         """From `finish`: a doubt about the whole result, which is kept with it to be told again."""
-        db.warn(message)
-        self.note(db, warnings=[*self.summary.get("warnings", ()), message])
+        db.warn(message, gravity)
+        self.note(
+            db,
+            warnings=[*self.summary.get("warnings", ()), message],
+            gravity={**self.summary.get("gravity", {}), message: gravity.name},
+        )
 
     def note(self, db: Database, **facts: Any) -> None:
         """Keeps facts in the run's summary: from `plan` for the tiles, or from `finish`."""

@@ -15,7 +15,7 @@ from silvadb.analytics.models.storage import plain
 from silvadb.analytics.stock.calibration import StandList, qmd_cm
 from silvadb.analytics.stock.tree_lists import Imputer
 from silvadb.schema.campaigns import find_campaign
-from silvadb.schema.database import Database, Row
+from silvadb.schema.database import Database, Gravity, Row
 from silvadb.schema.errors import DataError
 from silvadb.sql.estimates.borders import border_buffer_of, read_borders
 from silvadb.sql.estimates.maps import Map
@@ -144,7 +144,7 @@ class Stock(Product):
             tables = [_table(run, trees, stand) for stand in due[first : first + STANDS_AT_ONCE]]
             db.rows(STORE, json.dumps(tables, allow_nan=False))
         for doubt in run.summary["doubts"]:
-            run.warn(db, doubt)
+            run.warn(db, doubt, Gravity.MINOR)
 
 
 def _model_of(db: Database, of_map: Run) -> Run | None:

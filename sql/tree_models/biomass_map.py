@@ -7,6 +7,7 @@ import numpy as np
 from silvadb.analytics.grid import Grid
 from silvadb.analytics.methods import require_between
 from silvadb.schema.database import Database
+from silvadb.sql.estimates.note_codes import Note
 from silvadb.sql.estimates.sources import CellValues, MapPlan, Source
 from silvadb.sql.estimates.tree_counts import per_hectare
 from silvadb.sql.runs.runs import Run
@@ -38,7 +39,7 @@ class TreeBiomass(Source):
         return MapPlan(
             run.parameters["cell_m"],
             estimator="uncalibrated tree sum",
-            note=note,
+            note=Note("uncalibrated", note),
             basis=[estimates.basis or estimates.run_id, db.value(query, estimates.run_id)],
             buffer_m=estimates.summary.get("buffer_m", 0),
         )

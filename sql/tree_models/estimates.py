@@ -11,7 +11,7 @@ import numpy as np
 
 from silvadb.analytics.grid import Box
 from silvadb.analytics.models.storage import predictor_from
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
 from silvadb.sql.models.stored import find_model, model_digest, read_body
@@ -171,7 +171,9 @@ def _note_estimator(
             f"the trees' species is not known, so {target} is the mean of {allometry} for "
             "broadleaves and for conifers, which can differ twofold or more. Give main_species "
             "(--main-species), or a species column in the stands.",
+            Gravity.MAJOR if target == "agb_kg" else Gravity.USUAL,
         )
+        run.note(db, **{f"{target}_lacks_species": True})
     run.note(db, **{target: estimator})
 
 

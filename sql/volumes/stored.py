@@ -9,7 +9,7 @@ from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
 from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE, VolumeMethod
 from silvadb.analytics.volumes.solid import CrownSolid
-from silvadb.schema.database import Database
+from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.sql.runs.runs import PLANNED, Renewal, Run
 from silvadb.sql.studies.joined import require_unmerged
@@ -63,7 +63,7 @@ class GreenVolumes(FromTreePoints):
             share = np.average(density < method.needs_points_m2, weights=crowns)
             if share > TOLERATED_SPARSE_SHARE:
                 what = f"{share:.0%} of the crowns are too sparse. The median has {median:.0f} points/m2"
-                run.warn(db, too_sparse(method, what))
+                run.warn(db, too_sparse(method, what), Gravity.MINOR)
 
 
 def _copied(db: Database, run: Run, tile: Box) -> bool:

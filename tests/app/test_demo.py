@@ -36,3 +36,9 @@ def test_the_demo_comes_near_the_truth_and_its_queries_run(demo, demo_db):
     assert suggested
     for command in suggested:
         assert len(silva(demo_db, *shlex.split(command)).stdout.splitlines()) > 2, command
+
+
+def test_the_demos_clean_data_raise_no_doubt(demo, demo_db):
+    assert "warning:" not in demo.stderr
+    query = "SELECT DISTINCT code FROM silva_bi.estimate_notes WHERE group_by = 'all'"
+    assert demo_db.rows(query) == [{"code": "form_factor"}]

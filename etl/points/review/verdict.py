@@ -16,6 +16,7 @@ from silvadb.etl.points.review.files import (
     usual_density,
 )
 from silvadb.etl.points.review.words import area, named, share
+from silvadb.schema.database import Gravity
 from silvadb.schema.surveys import Survey
 from silvadb.schema.wire import WireDatabase
 
@@ -92,7 +93,7 @@ def tell_verdict(
     db.notice(f"audit of survey {survey}: {count}{facts}")
     for finding in warnings:
         if finding.kind != "file" or not all(path in told for path in finding.files):
-            db.warn(finding.message)
+            db.warn(finding.message, Gravity.MAJOR)
 
 
 def _findings(db: WireDatabase, survey: Survey) -> Iterator[Finding]:

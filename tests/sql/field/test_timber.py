@@ -31,6 +31,10 @@ def of_trees(db, name, species, dbh_cm, height_m, quantity, top_cm=None):
     )
 
 
+def equation_notes(db, name):
+    return {target: note for target, note, *_ in of_campaign(db, "_equation_doubts", name)}
+
+
 def of_campaign(db, function, name):
     query = (
         f"SELECT f.* FROM silva.campaigns, silva.{function}(campaign_id) f WHERE name = $1::text"
@@ -148,7 +152,7 @@ def test_heights_qmd_and_volume_by_the_labelled_form_factor(db, tmp_path, notes)
     for target, (a, b) in expected.items():
         assert plot_values(db, name, target) == pytest.approx({"A": a, "B": b}), target
     assert "by a form factor for 3 trees" in notes.text
-    assert "form factor" in dict(of_campaign(db, "_equation_notes", name))["volume_m3_ha"]
+    assert "form factor" in equation_notes(db, name)["volume_m3_ha"]
     store(db, tmp_path, name, volume_equation="none")
     assert plot_values(db, name, "volume_m3_ha") == {"A": None, "B": None}
 
@@ -271,7 +275,7 @@ def test_an_equation_outside_its_region_is_told_and_kept(db, tmp_path, notes, al
     name = store(db, tmp_path, trees="plot,species,dbh\nA,Picea,30", allometry=allometry, **VERCORS)
     told = f"{allometry} is used outside its region"
     kept = [row["message"] for row in db.rows("SELECT message FROM silva.import_warnings")]
-    beside = dict(of_campaign(db, "_equation_notes", name)).get("agb_mg_ha", "")
+    beside = equation_notes(db, name).get("agb_mg_ha", "")
     assert [told in text for text in (notes.text, " ".join(kept), beside)] == [warned] * 3
 
 

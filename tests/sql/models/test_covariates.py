@@ -127,6 +127,22 @@ def test_a_hole_in_a_new_raster_is_told_of_and_widens_the_error(ramp, tmp_path, 
     assert found["north"]["note"] == before["north"]["note"]
     assert found["gap"]["se"] > 15 > before["gap"]["se"]
     assert "2 of the stands lack a covariate" in notes.text
+    assert "plan_plots" not in notes.text
+    told = ramp.rows("SELECT * FROM silva_bi.estimate_notes WHERE target = 'by_site'")
+    assert not {"unrepresented", "extrapolated"} & {row["code"] for row in told}
+    shares = {
+        row["stand_id"]: row["share"]
+        for row in told
+        if (row["code"], row["name"]) == ("missing_covariate", "raster.site")
+        and row["group_by"] in (None, "all")
+    }
+    areas = {name: row["area_ha"] for name, row in found.items()}
+    whole = (areas["gap"] + shares["south"] * areas["south"]) / sum(areas.values())
+    assert shares == pytest.approx({"gap": 1, "south": 0.15, None: whole}, abs=0.005)
+    query = """SELECT of_area FROM silva.map_stands stand JOIN silva._maps map USING (run_id), LATERAL (
+                   SELECT note AS of_area FROM silva.estimate('ramp', geom) WHERE target = 'by_site') own
+               WHERE target = 'by_site' AND stand_id = 'south'"""
+    assert "raster.site is missing on 15% of it" in ramp.value(query)
 
 
 def test_a_class_that_no_plot_has_is_not_taken_for_another_in_silence(ramp, tmp_path):

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from markupsafe import Markup
+from typing import Any
 
 from silvadb.report.change_map import change_map
-from silvadb.report.estimates import BIOMASS, CARBON, DENSITY, MOST_STANDS, TOTAL_BIOMASS, Estimates
-from silvadb.report.footnotes import Footnotes
-from silvadb.report.markup import NONE, card, caution, joined, remark, section, table, tag
+from silvadb.report.estimates import (
+    BIOMASS,
+    CARBON,
+    DENSITY,
+    MOST_STANDS,
+    TOTAL_BIOMASS,
+    VOLUME,
+    Estimates,
+)
 from silvadb.report.subject import Subject, stand_name
-from silvadb.report.words import listed, natural, number, sentence, significant, title_of
+from silvadb.report.tables import Card, Section, Table
+from silvadb.report.words import natural, number, significant, title_of
 from silvadb.schema.campaigns import TARGETS
 from silvadb.schema.database import Row
 from silvadb.sql.runs.runs import Run
@@ -42,85 +49,45 @@ CANOPY_COLUMNS = {
 }
 
 
-def change_section(subject: Subject) -> Markup:
-    runs = subject.comparisons
-    if not runs:
-        return NONE
-    parts = [_comparison(subject, run) for run in runs[:MOST_COMPARISONS]]
-    if len(runs) > len(parts):
-        parts.append(remark(f"Only {len(parts)} of {len(runs):,} comparisons are shown."))
-    return section("change", "Change", parts)
+def change_section(subject: Subject) -> Section:
+    runs = subject.comparisons[:MOST_COMPARISONS]
+    return {"comparisons": [_comparison(subject, run) for run in runs]} if runs else None
 
 
-def _comparison(subject: Subject, run: Run) -> Markup:
-    facts = subject.db.rows(
-        "SELECT * FROM silva._comparisons WHERE run_id = $1::bigint", run.run_id
-    )[0]
+def _comparison(subject: Subject, run: Run) -> dict[str, Any]:
     whole, *stands = subject.db.rows(CANOPY, run.run_id, MOST_STANDS)
     estimates = Estimates.of_change(subject, run)
-    doubts = [sentence(facts["note"])] if facts["note"] else []
-    if facts["stale"]:
-        doubts.insert(0, "This comparison is out of date: its surveys or estimates have changed.")
-    if not stands:
-        doubts.append("No stand has ground that both surveys cover.")
-    cards = [*(estimates.cards() if estimates else []), *(_cards(subject, whole) if stands else [])]
-    return tag(
-        "div",
-        _introduction(facts),
-        map(caution, doubts),
-        tag("div", change_map(subject, run), tag("dl", cards, class_="cards"), class_="pairs"),
-        _stock(estimates) if estimates else None,
-        _not_compared(estimates),
-        _canopy(subject, run, whole, stands) if stands else None,
-        class_="comparison",
-    )
+    compared = estimates.targets if estimates else set()
+    query = "SELECT * FROM silva._comparisons WHERE run_id = $1::bigint"
+    return {
+        "facts": subject.db.row(query, run.run_id),
+        "map": change_map(subject, run),
+        "cards": [
+            *(estimates.cards() if estimates else []),
+            *(_cards(subject, whole) if stands else []),
+        ],
+        "estimates": estimates,
+        "stock": estimates and estimates.table([VOLUME, *DENSITY, BIOMASS, TOTAL_BIOMASS, CARBON]),
+        "not_compared": [title_of(target).lower() for target in TARGETS if target not in compared],
+        "canopy": _canopy(subject, run, whole, stands),
+        "is_cut": whole["stands"] > len(stands),
+    }
 
 
-def _introduction(facts: Row) -> Markup:
-    label = f" ({facts['label']})" if facts["label"] else ""
-    period = "The time between the flights is not known."
-    if facts["years"] is not None:
-        period = (
-            f"From {facts['earlier_on']} to {facts['later_on']}: {number(facts['years'], 1)} years."
-        )
-    return tag(
-        "p",
-        tag("b", f"Since survey {facts['earlier_survey']}{label}."),
-        f" {period} Each figure is the later value less the earlier, for the whole period.",
-    )
-
-
-def _stock(estimates: Estimates) -> Markup:
-    notes = Footnotes(estimates.stands)
-    lines = estimates.table([*DENSITY, BIOMASS, TOTAL_BIOMASS, CARBON], notes)
-    return joined([tag("h3", "Change in stock"), lines, estimates.remark(notes)])
-
-
-def _cards(subject: Subject, whole: Row) -> list[Markup]:
+def _cards(subject: Subject, whole: Row) -> list[Card]:
     unit, factor = subject.unit("area_ha")
     compared = f"mean of {significant(whole['area_ha'] * factor)} {unit} compared"
     height = subject.number(whole, "height_m", 1, signed=True)
     gaps = f"and {subject.number(whole, 'gap_m2', 0)} {subject.unit('gap_m2')[0]} of gaps"
     trees = f"{whole['grown']:,} grown, {whole['new']:,} new"
     return [
-        card("Canopy height", height, subject.unit("height_m")[0], compared),
-        card("Harvested", subject.number(whole, "harvested_ha", 2), unit, gaps),
-        card("Trees gone", number(whole["gone"]), "", trees),
+        Card("Canopy height", height, subject.unit("height_m")[0], compared),
+        Card("Harvested", subject.number(whole, "harvested_ha", 2), unit, gaps),
+        Card("Trees gone", number(whole["gone"]), "", trees),
     ]
 
 
-def _not_compared(estimates: Estimates | None) -> Markup:
-    compared = estimates.targets if estimates else set()
-    names = [title_of(target).lower() for target in TARGETS if target not in compared]
-    if not names:
-        return NONE
-    return remark(
-        f"No change is given in {listed(names)}: that takes an up-to-date estimate of the same "
-        "forest at both dates, calibrated by field plots."
-    )
-
-
-def _canopy(subject: Subject, run: Run, whole: Row, stands: list[Row]) -> Markup:
+def _canopy(subject: Subject, run: Run, whole: Row, stands: list[Row]) -> Table:
     def cells(row: Row) -> list[str]:
         return [subject.number(row, key, *column[2:]) for key, column in CANOPY_COLUMNS.items()]
 
@@ -133,12 +100,4 @@ def _canopy(subject: Subject, run: Run, whole: Row, stands: list[Row]) -> Markup
         for row in sorted(stands, key=lambda row: natural(row["stand_id"]))
     ]
     total = ["All stands", *cells(whole)] if len(rows) > 1 else None
-    words = (
-        "These are trees seen from above, not stems. A standing tree was found at both dates, but "
-        "the scans cannot show that it grew; mean growth is of the grown and the standing. An "
-        "unmatched top shows at one date only, with no proof of change."
-    )
-    if whole["stands"] > len(rows):
-        words += f" Only the largest {len(rows):,} stands are listed."
-    title = tag("h3", "Change in the canopy and its trees")
-    return joined([title, table(heads, rows, total=total), remark(words)])
+    return Table(heads, rows, total=total)

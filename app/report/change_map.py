@@ -2,56 +2,53 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import Any
 
-from markupsafe import Markup
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm
 
 from silvadb.etl.export.grids import StoredGrid
 from silvadb.report import overlays
-from silvadb.report.colours import Ramp
-from silvadb.report.figures import image, map_figure
 from silvadb.report.frames import Ground
-from silvadb.report.markup import NONE
+from silvadb.report.map_figure import Colours, MapFigure
 from silvadb.report.pictures import pictures
 from silvadb.report.subject import Subject
 from silvadb.sql.runs.runs import Run
 
 # Growth is a metre or two and a felling twenty, so the steps widen. Every report has the same ones.
-HEIGHT_CHANGE = Ramp(
-    ("#7a4308", "#cf9a48", "#f7f5ee", "#5ab4a6", "#01483d"),
-    [-20, -5, -2, 0, 2, 5, 20],
-    (True, True),
-)
-TICKS_FT = [-60.0, -15, -6, 0, 6, 15, 60]
-LOSSES = {"harvest": "Harvested areas", "gap": "Gaps"}
+STEPS = {"m": [-20.0, -5, -2, -1, 1, 2, 5, 20], "ft": [-60.0, -15, -6, -3, 3, 6, 15, 60]}
+LOSSES: dict[str, dict[str, Any]] = {
+    "Harvested areas": {"gid": "harvest", "ec": "#e0007a", "lw": 2.2},
+    "Gaps": {"gid": "gap", "ec": "#1238d6", "lw": 1.3},
+}
 
 
-def change_map(subject: Subject, run: Run) -> Markup:
+def change_map(subject: Subject, run: Run) -> MapFigure | None:
     stored = StoredGrid.of_run(subject.db, run.run_id)
     ground = Ground.of(subject, run.summary["earlier_id"])
     if stored is None or ground is None:
-        return NONE
+        return None
     frames = ground.frames(overlays.field_plots(subject))
     unit, factor = subject.unit("height_m")
-    ramp = replace(HEIGHT_CHANGE, ticks=TICKS_FT) if unit == "ft" else HEIGHT_CHANGE
-    contents = [
-        [image(ramp, raster, frame)]
-        for raster, frame in zip(pictures(subject, stored, frames, factor), frames, strict=True)
-    ]
-    caption, key = _caption(subject, run) + ground.about_panels, []
-    for kind, meaning in LOSSES.items():
-        outlines = [overlays.loss_outlines(subject, frame, run, kind) for frame in frames]
-        if None in outlines:
+    scale = ScalarMappable(BoundaryNorm(STEPS[unit], 256, extend="both"), colormaps["BrBG"])
+    figure = MapFigure(frames, Colours(scale, STEPS[unit], "both"), has_key=True)
+    for frame, raster in zip(frames, pictures(subject, stored, frames, factor), strict=True):
+        figure.image(frame, raster)
+    caption, drawn = _caption(subject, run) + ground.about_panels, {}
+    for meaning, style in LOSSES.items():
+        found = [overlays.losses(subject, frame, run, style["gid"]) for frame in frames]
+        if None in found:
             caption += f" {meaning} are too many to outline."
             continue
-        key.append((kind, meaning))
-        for content, outline in zip(contents, outlines, strict=True):
-            content.append(outline or NONE)
+        drawn[meaning] = style
+        for frame, polygons in zip(frames, found, strict=True):
+            figure.outlines(frame, polygons or [], **style)
+    if drawn:
+        figure.key(drawn)
     if not ground.patches:
-        contents[0].append(overlays.stand_outlines(subject, frames[0], run))
-    return map_figure(
-        subject, "Change in canopy height", unit, caption, ramp, frames, contents, key
-    )
+        overlays.draw_stands(subject, figure, run)
+    return figure.finish(subject, "Change in canopy height", unit, caption)
 
 
 def _caption(subject: Subject, run: Run) -> str:

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import Any
-
-from markupsafe import Markup
 
 from silvadb.report.estimates import CARDS, Estimates, Figure, Stand
 from silvadb.report.footnotes import Footnotes
-from silvadb.report.markup import NONE, joined, remark, section, table, tag
+from silvadb.report.tables import Cell, Section, Table
 from silvadb.report.words import MISSING, in_order, natural, number, title_of
 from silvadb.schema.database import Row
+from silvadb.sql.estimates.note_codes import as_columns, notes_in
 
 MOST_GROUPINGS, MOST_GROUPS = 3, 12
 # What the trees' equations enter.
@@ -26,7 +24,7 @@ BY_EQUATION = (
 )
 GROUPS = f"""
     WITH groups AS MATERIALIZED (
-        SELECT * FROM silva_bi.totals WHERE survey = $1::text AND group_by <> 'all')
+        SELECT * FROM silva._estimates WHERE survey = $1::text AND group_by <> 'all')
     SELECT * FROM groups WHERE group_by IN (
         SELECT group_by FROM groups GROUP BY group_by
         HAVING count(DISTINCT group_value) BETWEEN 2 AND {MOST_GROUPS} AND max(stands) > 1
@@ -35,30 +33,23 @@ HEADS = (
     *("Unit", "Estimate", "Total", "Sampling error", "Equation error", "Plots alone"),
     *("Worth in plots", "Not represented"),
 )
-EXPLAINED = (
-    "Under an estimate is its 95% confidence interval, which counts the errors that stands share. "
-    "Errors are standard errors. That of the equations is from their coefficients, where those have "
-    "a published error; it is not in the interval, and does not cover an equation that is wrong for "
-    "the region. Plots alone is the estimate without LiDAR, and the next column how many plots it "
-    "would take to be as precise. The last is the share of the area in forest that no plot "
-    "represents."
-)
 
 
-def estate_section(estimates: Estimates | None) -> Markup:
+def estate_section(estimates: Estimates | None) -> Section:
     if not estimates or not estimates.totals:
-        return NONE
+        return None
     if not any(run.summary["model"] for run in estimates.subject.maps.values()):
-        return NONE
+        return None
     totals = estimates.totals
     rows = [_line(estimates, totals[target]) for target in in_order(totals)]
-    heads = [("", ""), *((title, "") for title in HEADS)]
-    notes = Footnotes({"all": totals}).listed()
-    parts = table(heads, rows, (0, 1)), remark(EXPLAINED), notes, _groups(estimates)
-    return section("estate", "The whole estate", parts)
+    return {
+        "totals": Table([("", ""), *((title, "") for title in HEADS)], rows, (0, 1)),
+        "notes": Footnotes({"all": totals}),
+        "groupings": _groups(estimates),
+    }
 
 
-def _line(estimates: Estimates, row: Row) -> list[Any]:
+def _line(estimates: Estimates, row: Row) -> list[str | Cell]:
     target = row["target"]
     mean, total = Figure(target), Figure(target, is_total=True)
 
@@ -67,13 +58,12 @@ def _line(estimates: Estimates, row: Row) -> list[Any]:
             return None
         return "\N{PLUS-MINUS SIGN}" + estimates.written(row, mean, key)
 
-    summed: list[str] = [MISSING]
-    alone: list[str] = [MISSING]
+    summed = alone = Cell(MISSING)
     if target.endswith("_ha"):
         value, interval = estimates.shown(row, total)
-        summed = [f"{value} {estimates.unit(total)}", tag("small", interval)]
+        summed = Cell(f"{value} {estimates.unit(total)}", interval)
     if row.get("plots_mean") is not None:
-        alone = [estimates.written(row, mean, "plots_mean"), tag("small", error("plots_se"))]
+        alone = Cell(estimates.written(row, mean, "plots_mean"), error("plots_se"))
     worth, share = row.get("worth_plots"), row.get("unrepresented_share")
     return [
         title_of(target),
@@ -81,14 +71,14 @@ def _line(estimates: Estimates, row: Row) -> list[Any]:
         estimates.cell(row, mean),
         summed,
         error("se") or MISSING,
-        error("equation_se") or (tag("small", "not known") if target in BY_EQUATION else MISSING),
+        error("equation_se") or (Cell(below="not known") if target in BY_EQUATION else MISSING),
         alone,
-        MISSING if worth is None else [number(worth), tag("small", f"with {row['plots']:,}")],
+        MISSING if worth is None else Cell(number(worth), f"with {row['plots']:,}"),
         MISSING if share is None else f"{share:.0%}",
     ]
 
 
-def _groups(estimates: Estimates) -> Markup:
+def _groups(estimates: Estimates) -> list[tuple[str, Table, Footnotes]]:
     """By those columns of the stands that sort them into a few groups."""
     groupings: dict[str, dict[str, Stand]] = defaultdict(lambda: defaultdict(dict))
     for row in estimates.subject.rows(GROUPS):
@@ -101,19 +91,18 @@ def _groups(estimates: Estimates) -> Markup:
             {name: _own_notes(group, figures, estimates.totals) for name, group in groups.items()}
         )
         rows = [
-            [[name, notes.marks(name)], *estimates.cells(groups[name], figures)]
+            [Cell(name, marks=notes.marks(name)), *estimates.cells(groups[name], figures)]
             for name in sorted(groups, key=natural)
         ]
         heads = [(column, ""), *estimates.heads(figures)]
-        parts += [tag("h3", f"By {column}"), table(heads, rows), notes.listed()]
-    return joined(parts)
+        parts.append((column, Table(heads, rows), notes))
+    return parts
 
 
 def _own_notes(group: Stand, figures: list[Figure], whole: Stand) -> Stand:
     """Of the figures that are shown, without those that the whole estate has too."""
     own = {}
     for target in {figure.target for figure in figures} & group.keys():
-        told = (whole[target].get("note") or "").split("; ")
-        clauses = (group[target]["note"] or "").split("; ")
-        own[target] = {"note": "; ".join(clause for clause in clauses if clause not in told)}
+        told = notes_in(whole[target])
+        own[target] = as_columns(*(note for note in notes_in(group[target]) if note not in told))
     return own

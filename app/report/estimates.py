@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from markupsafe import Markup
-
-from silvadb.etl.field.remarks import counted
 from silvadb.report.footnotes import Footnotes
-from silvadb.report.markup import NONE, card, joined, remark, table, tag
 from silvadb.report.subject import Subject, stand_name
+from silvadb.report.tables import Card, Cell, Table
 from silvadb.report.words import MISSING, decimals_for, natural, number, significant, title_of
 from silvadb.schema.campaigns import TARGETS
 from silvadb.schema.database import Row
@@ -23,13 +21,13 @@ STOCKS = """
     WITH own AS MATERIALIZED (
         SELECT * FROM silva._estimates WHERE survey = $1::text AND group_by IS NULL)
     SELECT stand_id, target, area_ha, area_ha / nullif(stand_area_ha, 0) AS coverage, mean, lower, upper,
-           estimator, plots, note FROM own
+           estimator, plots, notes FROM own
     UNION ALL
     SELECT stand_id, 'roots_mg_ha', area_ha, area_ha / nullif(stand_area_ha, 0),
            silva.root_biomass(mean, biome), NULL, NULL, estimator, plots, NULL FROM own
     WHERE target = 'agb_mg_ha' AND biome IS NOT NULL
       AND NOT EXISTS (SELECT FROM own WHERE target = 'roots_mg_ha')"""
-STOCK_TOTALS = "SELECT * FROM silva_bi.totals WHERE survey = $1::text AND group_by = 'all'"
+STOCK_TOTALS = "SELECT * FROM silva._estimates WHERE survey = $1::text AND group_by = 'all'"
 # A comparison of an earlier release has no totals.
 CHANGES = """
     SELECT {}, shown.target, area_ha, factor * {} AS mean, factor * lower AS lower,
@@ -96,8 +94,8 @@ class Estimates:
     def of_change(cls, subject: Subject, run: Run) -> Estimates | None:
         if all(plan["estimator"] == "none" for plan in run.summary["targets"].values()):
             return None
-        stands = CHANGES.format("stand_id, coverage, note", "change", "stand_changes")
-        totals = CHANGES.format("note", "mean", "change_totals") + " AND group_by = 'all'"
+        stands = CHANGES.format("stand_id, coverage, note, notes", "change", "stand_changes")
+        totals = CHANGES.format("note, notes", "mean", "change_totals") + " AND group_by = 'all'"
         return cls._read(subject, run, stands, totals, run.run_id, [*TARGETS, CARBON.target])
 
     @classmethod
@@ -121,7 +119,24 @@ class Estimates:
     def targets(self) -> set[str]:
         return {target for stand in self.stands.values() for target in stand}
 
-    def cards(self) -> list[Markup]:
+    @cached_property
+    def notes(self) -> Footnotes:
+        return Footnotes(self.stands)
+
+    @property
+    def has_intervals(self) -> bool:
+        return any(row["lower"] is not None for own in self.stands.values() for row in own.values())
+
+    @property
+    def has_blanks(self) -> bool:
+        """Whether the totals lack a stand that has surveyed ground."""
+        return self.count > 1 and any(
+            row["area_ha"] and row["mean"] is None and target.endswith("_ha")
+            for stand in self.stands.values()
+            for target, row in stand.items()
+        )
+
+    def cards(self) -> list[Card]:
         cards = []
         for figure in CARDS:
             if row := self.totals.get(figure.target):
@@ -129,53 +144,37 @@ class Estimates:
                 if figure.is_total:
                     title = f"{title_of(figure.target)} on {self.area(row['area_ha'])}"
                 mean, interval = self.shown(row, figure)
-                note = f"95%: {interval}" if interval else "no interval"
+                note = f"95% interval: {interval}" if interval else "no interval"
                 note = "uncalibrated" if "uncalibrated" in row.get("estimator", "") else note
-                cards.append(card(title, mean, self.unit(figure), note))
+                cards.append(Card(title, mean, self.unit(figure), note))
         return cards
 
     def table(
         self,
         figures: Sequence[Figure],
-        notes: Footnotes,
         more: Sequence[str] = (),
         cells: Callable[[Stand], list[str]] = lambda _: [],
-    ) -> Markup:
-        """`cells` fills the columns in `more`, of which the last holds words."""
+    ) -> Table | None:
+        """`cells` fills the columns in `more`, of which the last holds words.
+
+        The stands that have estimates come first.
+        """
         targets = self.targets
         if not (figures := [each for each in figures if each.target in targets]):
-            return NONE
+            return None
         rows = [
             [
-                [stand_name(self.run, name), notes.marks(name)],
+                Cell(stand_name(self.run, name), marks=self.notes.marks(name)),
                 *self.cells(stand, figures),
                 *cells(stand),
             ]
-            for name, stand in sorted(self.stands.items(), key=lambda each: natural(each[0]))
+            for name, stand in sorted(self.stands.items(), key=_place)
         ]
         heads = [("Stand", ""), *self.heads(figures), *((title, "") for title in more)]
         total = None
         if len(rows) > 1 and self.totals:
             total = ["All stands", *self.cells(self.totals, figures), *[""] * len(more)]
-        return table(heads, rows, (0, len(heads) - 1) if more else (0,), total)
-
-    def remark(self, notes: Footnotes) -> Markup:
-        rows = [row for stand in self.stands.values() for row in stand.values()]
-        ground = "both surveys cover" if self.is_change else "was surveyed"
-        words = [f"Areas and totals are of the ground that {ground}."]
-        if any(row["lower"] is not None for row in rows):
-            words.append("Under each estimate is its 95% confidence interval.")
-            if self.is_change:
-                words.append("A change is in bold only where its interval leaves out zero.")
-        if self.count > 1 and any(
-            row["area_ha"] and row["mean"] is None and row["target"].endswith("_ha") for row in rows
-        ):
-            words.append("A total leaves out the stands that have no figure.")
-        if self.count > MOST_STANDS:
-            words.append(
-                f"Only the largest {MOST_STANDS:,} of {counted(self.count, 'stand')} are listed."
-            )
-        return joined([remark(" ".join(words)), notes.listed()])
+        return Table(heads, rows, (0, len(heads) - 1) if more else (0,), total)
 
     def area(self, hectares: float) -> str:
         unit, factor = self.subject.unit("area_ha")
@@ -188,22 +187,19 @@ class Estimates:
         area = "Area", self.subject.unit("area_ha")[0]
         return [area, *((figure.title, self.unit(figure)) for figure in figures)]
 
-    def cells(self, stand: Stand, figures: Sequence[Figure]) -> list[Any]:
+    def cells(self, stand: Stand, figures: Sequence[Figure]) -> list[str | Cell]:
         widest = max(stand.values(), key=lambda row: row["area_ha"])
         coverage = widest.get("coverage") or 1
-        part = tag("small", f"{coverage:.0%} of it") if round(coverage, 2) < 1 else None
-        area = [number(widest["area_ha"] * self.subject.unit("area_ha")[1], 2), part]
+        part = f"{coverage:.0%} of it" if round(coverage, 2) < 1 else None
+        area = Cell(number(widest["area_ha"] * self.subject.unit("area_ha")[1], 2), part)
         return [area, *(self.cell(stand.get(figure.target), figure) for figure in figures)]
 
-    def cell(self, row: Row | None, figure: Figure) -> Any:
+    def cell(self, row: Row | None, figure: Figure) -> str | Cell:
         if row is None or row["mean"] is None:
             return MISSING
         mean, interval = self.shown(row, figure)
         is_unsure = self.is_change and not (interval and row["lower"] * row["upper"] > 0)
-        return [
-            tag("span" if is_unsure else "b", mean),
-            tag("small", interval) if interval else None,
-        ]
+        return Cell(mean, interval, is_bold=not is_unsure)
 
     def shown(self, row: Row, figure: Figure) -> tuple[str, str | None]:
         """The estimate, and its interval if it has one."""
@@ -226,3 +222,8 @@ class Estimates:
         if key.endswith("se"):
             decimals = max(decimals, decimals_for(row[key] * factor) - 1)
         return number(row[key] * factor, decimals, self.is_change)
+
+
+def _place(named: tuple[str, Stand]) -> tuple[bool, list[Any]]:
+    name, stand = named
+    return all(row["mean"] is None for row in stand.values()), natural(name)

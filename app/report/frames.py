@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from silvadb.analytics.grid import Box
 from silvadb.report.subject import Subject
@@ -57,10 +56,6 @@ class Frame:
     @property
     def height(self) -> float:
         return (self.box.ymax - self.box.ymin) * self.scale
-
-    def place(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """From the frame's own top left corner."""
-        return (x - self.box.xmin) * self.scale, (self.box.ymax - y) * self.scale
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from markupsafe import Markup
-
-from silvadb.report.markup import section, table, tag
 from silvadb.report.subject import Subject, has_stands
+from silvadb.report.tables import Section, Table
 from silvadb.sql.runs.runs import Run
 
 MOST_RUNS = 80
@@ -77,8 +75,7 @@ CHANGE_BY = {
 }
 
 
-def methods_section(subject: Subject) -> Markup:
-    steps = [tag("div", tag("dt", title), tag("dd", text)) for title, text in method_steps(subject)]
+def methods_section(subject: Subject) -> Section:
     query = (
         "SELECT run_id, finished_at::date, version FROM silva.current_runs WHERE survey = $1::text"
     )
@@ -93,8 +90,7 @@ def methods_section(subject: Subject) -> Markup:
         for run in subject.runs[:MOST_RUNS]
     ]
     heads = [("Result", ""), ("Settings", ""), ("Computed", ""), ("Release", "")]
-    record = [tag("h3", "Settings"), tag("div", table(heads, rows, range(4)), class_="settings")]
-    return section("methods", "Methods", tag("dl", steps, class_="steps"), record if rows else None)
+    return {"steps": list(method_steps(subject)), "settings": Table(heads, rows, range(4))}
 
 
 def method_steps(subject: Subject) -> Iterator[tuple[str, str]]:

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
-from markupsafe import Markup
+import numpy as np
+import shapely
 
 from silvadb.report.frames import Frame, Plot
-from silvadb.report.markup import NONE, joined, shortened, tag
+from silvadb.report.map_figure import INK, MapFigure
 from silvadb.report.subject import Subject, has_stands
 from silvadb.sql.runs.runs import Run
 
-MOST_OUTLINE_BYTES = 400_000
+MOST_VERTICES = 40_000
 MOST_LABELS = 60
 MOST_PLOTS = 1000
 # With less room than this, in square pixels, tops would hide the canopy.
 ROOM_PER_TOP = 20
 ROOM_PER_CROWN = 120
-IN_FRAME = "ST_MakeBox2D(ST_Point($2::float8, $3::float8), ST_Point($4::float8, $5::float8))"
-# ST_AsSVG turns y over.
-PATH = """ST_AsSVG(
-    ST_Simplify(ST_TransScale({}, -$2::float8, -$5::float8, $6::float8, $6), 0.4, true), 1, 1)"""
+IN_FRAME = """run_id = $1::bigint AND geom && ST_MakeBox2D(
+    ST_Point($2::float8, $3::float8), ST_Point($4::float8, $5::float8))"""
+OUTLINE = "ST_AsBinary(ST_Simplify({}, 0.4 / $6::float8, true))"
 
 
 def field_plots(subject: Subject) -> list[Plot]:
@@ -32,68 +32,67 @@ def field_plots(subject: Subject) -> list[Plot]:
     return [(row["row_id"], row["x"], row["y"]) for row in rows]
 
 
-def plot_marks(plots: list[Plot], frame: Frame) -> Markup:
-    places = [frame.place(x, y) for _, x, y in plots] if len(plots) <= MOST_PLOTS else []
-    return joined(tag("circle", cx=x, cy=y, r=2.8, class_="plot") for x, y in places)
+def draw_plots(figure: MapFigure, plots: list[Plot]) -> str:
+    """It gives a sentence for the caption."""
+    if not 0 < len(plots) <= MOST_PLOTS:
+        return ""
+    for colour, width in ((INK, 6.5), ("white", 4.7)):
+        figure.dots(figure.frames[0], np.array([plot[1:] for plot in plots]), ec=colour, lw=width)
+    return " White dots are the field plots."
 
 
-def stand_outlines(subject: Subject, frame: Frame, change: Run | None = None) -> Markup:
+def draw_stands(subject: Subject, figure: MapFigure, change: Run | None = None) -> None:
     """Those of the estimates, or of a comparison. None where they are too many to tell apart."""
-    run = change or next(iter(subject.maps.values()), None)
+    run, frame = change or next(iter(subject.maps.values()), None), figure.frames[0]
     if run is None or not has_stands(run):
-        return NONE
+        return
     query = f"""
-        SELECT {PATH.format("geom")}, stand_id, ST_X(centre), ST_Y(centre)
+        SELECT {OUTLINE.format("geom")}, stand_id, ST_X(centre), ST_Y(centre)
         FROM silva.{"change_stands" if change else "map_stands"}, ST_PointOnSurface(geom) centre
-        WHERE run_id = $1::bigint AND geom && {IN_FRAME}"""
-    if not (stands := _outlines(subject, query, run, frame)):
-        return NONE
-    labels = [
-        tag("text", shortened(name, 14), x=x, y=y + 4, class_="stand")
-        for _, name, east, north in (stands if len(stands) <= MOST_LABELS else [])
-        for x, y in [frame.place(east, north)]
-    ]
-    path = " ".join(row[0] for row in stands)
-    width = 1.1 if labels else 0.4
-    return joined([tag("path", d=path, class_="stands", stroke_width=width), labels])
+        WHERE {IN_FRAME}"""
+    stands = _outlines(subject, query, run, frame) or []
+    is_named = len(stands) <= MOST_LABELS
+    width = 1.1 if is_named else 0.4
+    figure.outlines(frame, [stand[0] for stand in stands], ec=INK, lw=width, gid="stands")
+    for _, name, x, y in stands if is_named else ():
+        if frame.box.owns(np.array(x), np.array(y)):
+            figure.name(frame, x, y, name)
 
 
-def loss_outlines(subject: Subject, frame: Frame, change: Run, kind: str) -> Markup | None:
+def losses(subject: Subject, frame: Frame, change: Run, kind: str) -> list[Any] | None:
     """The gaps, or the harvested areas. None if they are too many to draw."""
-    query = f"""SELECT {PATH.format("geom")} FROM silva.canopy_losses
-                WHERE run_id = $1::bigint AND geom && {IN_FRAME} AND kind = $7::text"""
-    losses = _outlines(subject, query, change, frame, kind)
-    if losses is None:
-        return None
-    return tag("path", d=" ".join(row[0] for row in losses), class_=kind) if losses else NONE
+    query = f"""SELECT {OUTLINE.format("geom")} FROM silva.canopy_losses
+                WHERE {IN_FRAME} AND kind = $7::text"""
+    found = _outlines(subject, query, change, frame, kind)
+    return found and [row[0] for row in found]
 
 
 def _outlines(
     subject: Subject, query: str, run: Run, frame: Frame, *more: Any
 ) -> list[tuple[Any, ...]] | None:
-    """The rows of a query that starts with PATH, or None if they would swell the file."""
-    found, size = [], 0
-    given = run.run_id, *frame.box.bounds, frame.scale, *more
-    for rows in subject.db.stream(query, *given, size=200):
-        found += rows
-        size += sum(len(row[0]) + 20 for row in rows)
-        if size > MOST_OUTLINE_BYTES:
+    """The rows of a query that starts with OUTLINE, or None if they would swell the file."""
+    found, vertices = [], 0
+    for rows in subject.db.stream(
+        query, run.run_id, *frame.box.bounds, frame.scale, *more, size=200
+    ):
+        found += [(shapely.from_wkb(wkb), *rest) for wkb, *rest in rows]
+        vertices += sum(len(row[0]) for row in rows) // 16
+        if vertices > MOST_VERTICES:
             return None
     return found
 
 
-def tree_marks(subject: Subject, frame: Frame, with_crowns: bool) -> Markup:
-    """Every tree in the frame, or none if they are too many."""
+def draw_trees(subject: Subject, figure: MapFigure, frame: Frame, with_crowns: bool) -> str:
+    """Every tree in the frame, or none if they are too many. It gives a sentence for the caption."""
     run = subject.run("trees")
     if run is None:
-        return NONE
+        return ""
     room = min(frame.width * frame.height, subject.facts["area_ha"] * 1e4 * frame.scale**2)
     most = int(room / ROOM_PER_TOP)
     trees = subject.db.rows(
         f"""SELECT ST_X(geom) AS x, ST_Y(geom) AS y,
-                   CASE WHEN $7::bool THEN {PATH.format("crown")} END AS crown
-            FROM silva.detected_trees WHERE run_id = $1::bigint AND geom && {IN_FRAME}
-            LIMIT $8::int""",
+                   CASE WHEN $7::bool THEN {OUTLINE.format("crown")} END AS crown
+            FROM silva.detected_trees WHERE {IN_FRAME} LIMIT $8::int""",
         run.run_id,
         *frame.box.bounds,
         frame.scale,
@@ -101,13 +100,12 @@ def tree_marks(subject: Subject, frame: Frame, with_crowns: bool) -> Markup:
         most + 1,
     )
     if not 0 < len(trees) <= most:
-        return NONE
-    tops = "".join("M{:.1f} {:.1f}h0".format(*frame.place(tree["x"], tree["y"])) for tree in trees)
-    crowns = " ".join(tree["crown"] for tree in trees if tree["crown"])
-    is_roomy = room / len(trees) >= ROOM_PER_CROWN
-    return joined(
-        [
-            tag("path", d=crowns, class_="crowns") if crowns and is_roomy else None,
-            tag("path", d=tops, class_="tops", stroke_width=min(max(frame.scale * 0.9, 1.4), 4.0)),
-        ]
-    )
+        return ""
+    crowns = [
+        tree["crown"] for tree in trees if tree["crown"] and room >= ROOM_PER_CROWN * len(trees)
+    ]
+    figure.outlines(frame, shapely.from_wkb(crowns), ec="white", lw=0.7, alpha=0.75)
+    tops, width = np.array([(t["x"], t["y"]) for t in trees]), min(max(frame.scale * 0.9, 1.4), 4.0)
+    figure.dots(frame, tops, ec="#ff8c2e", lw=width, gid="tops")
+    lines = ", and white lines their crowns" * bool(crowns)
+    return f" Orange dots are the tops of detected trees{lines}."

@@ -1,23 +1,27 @@
-"""Puts the report together. It has no script, and refers to nothing outside itself."""
+"""Puts the report together. It has no script, and refers to nothing outside itself.
+
+Importing this module imports matplotlib.
+"""
 
 from __future__ import annotations
 
 import datetime
 from pathlib import Path
 
-from markupsafe import Markup
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from silvadb import __version__
 from silvadb.demo import TILES_FOLDER
 from silvadb.etl.export.destination import whole_file
+from silvadb.etl.field.remarks import counted
+from silvadb.report import charts, words
 from silvadb.report.accuracy import accuracy_section
+from silvadb.report.audit import audit_section
 from silvadb.report.change import change_section
 from silvadb.report.estate import estate_section
 from silvadb.report.estimates import Estimates
 from silvadb.report.file import report_name, stamp_of
-from silvadb.report.headline import headline
 from silvadb.report.maps import maps_section
-from silvadb.report.markup import caution, tag
 from silvadb.report.methods import methods_section
 from silvadb.report.plot_checks import plot_cautions, plot_checks_section
 from silvadb.report.quality import cautions, quality_section
@@ -25,27 +29,20 @@ from silvadb.report.stands import stands_section
 from silvadb.report.stock import stock_section
 from silvadb.report.studies import studies_section
 from silvadb.report.subject import Subject
+from silvadb.report.tables import Card
 from silvadb.schema.wire import WireDatabase
 
-# Those that follow the estimates.
-SECTIONS = (
-    change_section,
-    accuracy_section,
-    plot_checks_section,
-    studies_section,
-    quality_section,
-    methods_section,
+IS_SIMULATED = """SELECT bool_and(strpos(file, $2::text) > 0) AS simulated FROM silva_bi.loads
+                  WHERE survey = $1::text"""
+TEMPLATES = Environment(
+    loader=PackageLoader("silvadb.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
 )
-PAGE = Markup(
-    """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="silvadb-state" content="{stamp}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{title}</title><style>{style}</style></head>
-<body>{body}</body></html>
-"""
+TEMPLATES.filters.update(
+    number=words.number, sentence=words.sentence, listed=words.listed, counted=counted
 )
 
 
@@ -54,7 +51,7 @@ def write_report(
 ) -> Path:
     """It shows the stored results as they stand at one moment, and computes none."""
     path = out / report_name(survey)
-    with whole_file(path) as draft, db.snapshot():
+    with whole_file(path) as draft, db.snapshot(), charts.style():
         subject = Subject.read(db, survey, units)
         page = _page(subject, title or survey, stamp_of(db, survey, title, units))
         draft.write_text(page, "utf-8")
@@ -62,34 +59,41 @@ def write_report(
 
 
 def _page(subject: Subject, title: str, stamp: str) -> str:
-    flown = subject.facts["acquired_on"]
-    lines = [f"Survey {subject.survey.name}"] * (title != subject.survey.name)
-    lines += [f"Flown {flown}"] * bool(flown) + [f"Reported {datetime.date.today()}", subject.crs]
-    estimates = Estimates.of_stock(subject)
-    warnings = [*cautions(subject), *plot_cautions(subject)]
-    if _is_simulated(subject):
-        warnings.insert(0, "This forest, its survey and its field plots are simulated.")
-    header = tag(
-        "header",
-        tag("p", "Forest inventory from LiDAR", class_="kind"),
-        tag("h1", title),
-        tag("p", " \N{MIDDLE DOT} ".join(lines), class_="facts"),
-        map(caution, warnings),
-        headline(subject, estimates),
+    estimates, warnings = Estimates.of_stock(subject), cautions(subject)
+    # By the name of each one's template.
+    sections = {
+        "estate": estate_section(estimates),
+        "maps": maps_section(subject),
+        "stands": stands_section(subject, estimates),
+        "stock": stock_section(subject, estimates),
+        "change": change_section(subject),
+        "accuracy": accuracy_section(subject),
+        "audit": audit_section(subject),
+        "plot-checks": plot_checks_section(subject),
+        "studies": studies_section(subject),
+        "quality": quality_section(subject, warnings),
+        "methods": methods_section(subject),
+    }
+    return TEMPLATES.get_template("page.html").render(
+        subject=subject,
+        title=title,
+        stamp=stamp,
+        today=datetime.date.today(),
+        version=__version__,
+        is_simulated=subject.rows(IS_SIMULATED, TILES_FOLDER)[0]["simulated"],
+        cards=_cards(subject, estimates),
+        leading=2 if estimates and "volume_m3_ha" in estimates.totals else 0,
+        cautions=[*warnings, *plot_cautions(subject)],
+        sections={name: values for name, values in sections.items() if values is not None},
     )
-    footer = tag("footer", f"Made with silvadb {__version__}.")
-    first = (
-        maps_section(subject),
-        estate_section(estimates),
-        stands_section(subject, estimates),
-        stock_section(subject, estimates),
-    )
-    body = tag("main", header, first, (part(subject) for part in SECTIONS), footer)
-    style = Markup(Path(__file__).with_name("style.css").read_text("utf-8"))
-    return PAGE.format(title=f"{title}: forest inventory", stamp=stamp, style=style, body=body)
 
 
-def _is_simulated(subject: Subject) -> bool:
-    query = """SELECT bool_and(strpos(file, $2::text) > 0) AS simulated FROM silva_bi.loads
-               WHERE survey = $1::text"""
-    return bool(subject.rows(query, TILES_FOLDER)[0]["simulated"])
+def _cards(subject: Subject, estimates: Estimates | None) -> list[Card]:
+    cards = estimates.cards() if estimates else []
+    unit, factor = subject.unit("area_ha")
+    area = words.significant((subject.facts["area_ha"] or 0) * factor)
+    density = f"{words.number(subject.facts['points_m2'], 1)} points per m²"
+    cards.append(Card("Area surveyed", area, unit, density))
+    if subject.trees is not None:
+        cards.append(Card("Trees detected", words.number(subject.trees), "", "seen from above"))
+    return cards

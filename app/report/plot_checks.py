@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from markupsafe import Markup
-
-from silvadb.report.markup import NONE, remark, section, table, tag
 from silvadb.report.subject import Subject
+from silvadb.report.tables import Section, Table
 
 MOST_DOUBTS = 40
 DOUBTS = """
@@ -19,23 +17,16 @@ def plot_cautions(subject: Subject) -> list[str]:
     return [finding for _, finding in sorted(run.summary["findings"].items())] if run else []
 
 
-def plot_checks_section(subject: Subject) -> Markup:
+def plot_checks_section(subject: Subject) -> Section:
     doubts = subject.rows(DOUBTS, MOST_DOUBTS)
-    if not doubts:
-        return NONE
+    if not (doubts or subject.run("plot_checks")):
+        return None
     heads = [(title, "") for title in ("Plot", "Tree", "Doubt", "In the models")]
-    rows = (
+    rows = [
         (row["plot_id"], row["tree_id"] or "", row["message"], "yes" if row["in_fit"] else "no")
         for row in doubts
-    )
-    more = doubts[0]["doubts"] - len(doubts)
-    return section(
-        "plot-checks",
-        "Plot checks",
-        tag(
-            "p",
-            "Plots and trees whose field data does not agree with the scan, or with the others.",
-        ),
-        table(heads, rows, texts=range(4)),
-        remark(f"silva_bi.plot_checks lists {more:,} more.") if more else None,
-    )
+    ]
+    return {
+        "doubts": Table(heads, rows, range(4)),
+        "more": doubts and doubts[0]["doubts"] - len(rows),
+    }

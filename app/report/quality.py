@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import PurePath
-
-from markupsafe import Markup
 
 from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE
 from silvadb.etl.field.remarks import counted
-from silvadb.report.markup import section, tag
 from silvadb.report.subject import Subject
-from silvadb.report.words import in_order, listed, number, sentence, title_of
+from silvadb.report.tables import Section
+from silvadb.report.words import in_order, listed, number, sentence, title_of, without_folders
+from silvadb.sql.estimates.notes import MUCH_EXTRAPOLATED
 
-MOST_NOTES = 40
 SPARSE_POINTS_M2 = 4
 WEAK_R2 = 0.3
 NOTABLE_SHARE = 0.05
-WORRYING_EXTRAPOLATION = 0.25
 
 Note = tuple[bool, str]
 """Whether it is a warning, and its text."""
 
 
 def cautions(subject: Subject) -> list[str]:
-    """Those that belong above the headline figures."""
+    """Those that belong with the headline figures."""
     found = []
     if stale := sorted({run.product.replace("_", " ") for run in subject.runs if run.stale}):
         found.append(
@@ -39,9 +34,7 @@ def cautions(subject: Subject) -> list[str]:
         found.append(f"{counted(files, 'file')} of the delivery could not be loaded.")
     query = "SELECT count(*) AS warnings FROM silva_bi.audit WHERE survey = $1::text AND is_warning"
     if warnings := subject.rows(query)[0]["warnings"]:
-        found.append(
-            f"The audit of the points has {counted(warnings, 'warning')}: see Data quality."
-        )
+        found.append(f"The audit of the points has {counted(warnings, 'warning')}: see Load audit.")
     if raw := [title_of(t).lower() for t, run in subject.maps.items() if not run.summary["model"]]:
         found.append(
             f"No field plots calibrate the {listed(raw)}. These figures miss trees that are "
@@ -54,7 +47,7 @@ def cautions(subject: Subject) -> list[str]:
         )
     query = """SELECT max(unrepresented_share) FROM silva.map_totals JOIN silva._maps USING (run_id)
                WHERE survey = $1::text AND group_by = 'all' AND right(target, 3) = '_ha'
-               AND note LIKE '%no plot represents%'"""
+               AND notes @> '[{"code": "unrepresented"}]'"""
     if share := subject.rows(query)[0]["max"]:
         found.append(
             f"{share:.0%} of the area is forest that no plot represents. The errors are widened "
@@ -75,34 +68,16 @@ def sparse_crowns(subject: Subject) -> str | None:
     )
 
 
-def quality_section(subject: Subject) -> Markup:
-    notes = [(True, text) for text in cautions(subject)]
-    for source in (
-        _of_survey,
-        _of_audit,
-        _of_models,
-        _of_field_sheets,
-        _of_field_trees,
-        _of_detected_trees,
-        _of_files,
-    ):
+def quality_section(subject: Subject, warnings: list[str]) -> Section:
+    """It starts with the `warnings` that head the report."""
+    notes = [(True, text) for text in warnings]
+    for source in (_of_survey, _of_models, _of_field_sheets, _of_field_trees, _of_detected_trees):
         notes += source(subject)
-    notes = sorted(dict.fromkeys(notes), key=lambda note: not note[0])
-    items = [
-        tag("li", text, class_="warning" if warns else None) for warns, text in notes[:MOST_NOTES]
-    ]
-    if len(notes) > MOST_NOTES:
-        items.append(tag("li", f"There are {len(notes) - MOST_NOTES:,} more, in silva_bi.loads."))
-    return section("quality", "Data quality", tag("ul", items, class_="notes"))
+    return {"notes": list(dict.fromkeys(notes))} if notes else None
 
 
 def _of_survey(subject: Subject) -> Iterator[Note]:
     facts = subject.facts
-    yield (
-        False,
-        f"The survey has {counted(facts['points'], 'point')} from {counted(facts['files'], 'file')}, "
-        f"or {number(facts['points_m2'], 1)} per m² of the area covered.",
-    )
     if (facts["points_m2"] or 0) < SPARSE_POINTS_M2:
         yield True, "With so few points, single trees and their crowns are found poorly."
     if facts["z_is_height"]:
@@ -113,15 +88,6 @@ def _of_survey(subject: Subject) -> Iterator[Note]:
         "SELECT silva._flight_date($1::int)", subject.survey.survey_id
     ):
         yield False, "The date of the flight was not given."
-
-
-def _of_audit(subject: Subject) -> Iterator[Note]:
-    """The warnings of single files come with their notes."""
-    for row in subject.rows(
-        """SELECT is_warning, message FROM silva_bi.audit
-           WHERE survey = $1::text AND kind <> 'file' ORDER BY finding"""
-    ):
-        yield row["is_warning"], sentence(f"Audit: {row['message']}")
 
 
 def _of_models(subject: Subject) -> Iterator[Note]:
@@ -152,7 +118,7 @@ def _of_models(subject: Subject) -> Iterator[Note]:
     if shares := {row["target"]: row["share"] for row in rows if row["share"] >= NOTABLE_SHARE}:
         each = [f"{shares[target]:.0%} for {title_of(target)}" for target in in_order(shares)]
         yield (
-            max(shares.values()) > WORRYING_EXTRAPOLATION,
+            max(shares.values()) > MUCH_EXTRAPOLATED,
             "The models extrapolate, with a predictor beyond the range of the plots, on part of the "
             f"area: {listed(each)}.",
         )
@@ -165,10 +131,7 @@ def _of_field_sheets(subject: Subject) -> Iterator[Note]:
            WHERE name = ANY ($1::text[]) ORDER BY name, sheet, warning_no""",
         sorted(campaigns - {None}),
     ):
-        yield (
-            True,
-            re.sub(r"(?<!\S)/\S+/", "", row["message"]),
-        )  # a report is passed on; folders are not
+        yield True, without_folders(row["message"])
 
 
 def _of_field_trees(subject: Subject) -> Iterator[Note]:
@@ -191,29 +154,10 @@ def _of_field_trees(subject: Subject) -> Iterator[Note]:
 def _of_detected_trees(subject: Subject) -> Iterator[Note]:
     if warning := sparse_crowns(subject):
         yield True, warning
-    run = subject.maps.get("agb_mg_ha")
-    if run and "mean of broadleaf and conifer" in (run.summary["note"] or ""):
+    run, trees = subject.maps.get("agb_mg_ha"), subject.run("tree_estimates")
+    if run and trees and not run.summary["model"] and trees.summary.get("agb_kg_lacks_species"):
         yield (
             True,
             "The trees' species is not known. Biomass is the mean of an equation for broadleaves "
             "and one for conifers, which can differ twofold or more.",
         )
-
-
-def _of_files(subject: Subject) -> Iterator[Note]:
-    """Remarks that differ only in their numbers are given once. Folders are nobody else's affair."""
-    alike = defaultdict(list)
-    for row in subject.rows(
-        """SELECT file, status, message FROM silva_bi.loads
-           WHERE survey = $1::text AND message IS NOT NULL ORDER BY file"""
-    ):
-        for line in row["message"].splitlines():
-            if line.startswith("dropped: "):
-                continue
-            warns = line.startswith("warning: ") or row["status"] in ("failed", "waiting")
-            text = re.sub(r"(?<!\S)/(?:[^\s/]+/)+", "", line.removeprefix("warning: "))
-            alike[warns, re.sub(r"\d[\d,.]*", "", text)].append((PurePath(row["file"]).name, text))
-    for (warns, _), files in alike.items():
-        name, text = files[0]
-        more = f" Likewise {counted(len(files) - 1, 'other file')}." if len(files) > 1 else ""
-        yield warns, f"{name}: {text.rstrip('.')}.{more}"

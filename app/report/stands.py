@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from markupsafe import Markup
-
 from silvadb.report.estimates import (
     BIOMASS,
     CARBON,
@@ -16,10 +14,9 @@ from silvadb.report.estimates import (
     Figure,
     Stand,
 )
-from silvadb.report.footnotes import Footnotes
-from silvadb.report.markup import NONE, joined, remark, section, table, tag
 from silvadb.report.quality import sparse_crowns
 from silvadb.report.subject import Subject, stand_name
+from silvadb.report.tables import Section, Table
 from silvadb.report.words import natural, number
 
 SIZES = Figure("qmd_cm"), Figure("lorey_height_m"), Figure("top_height_m")
@@ -60,23 +57,29 @@ CANOPY_COLUMNS = {
 }
 
 
-def stands_section(subject: Subject, estimates: Estimates | None) -> Markup:
-    parts = joined([estimates and _estimated(estimates), _canopy(subject)])
-    return section("stands", "Stands", parts) if parts else NONE
+def stands_section(subject: Subject, estimates: Estimates | None) -> Section:
+    canopy = _canopy(subject)
+    if not (estimates or canopy):
+        return None
+    targets = estimates.targets if estimates else set()
+    return {
+        "estimates": estimates,
+        "tables": estimates and _estimated(estimates),
+        "terms": [text for target, text in EXPLAINED.items() if target in targets],
+        **(canopy or {"canopy": None}),
+    }
 
 
-def _estimated(estimates: Estimates) -> Markup:
-    notes, targets = Footnotes(estimates.stands), estimates.targets
+def _estimated(estimates: Estimates) -> list[tuple[str, Table | None]]:
+    targets = estimates.targets
     own = [Figure(name) for name in sorted(targets - {each.target for each in (*TIMBER, *MASS)})]
     groups = [("Timber", TIMBER), ("Biomass and carbon", MASS)]
     groups += [("Your own targets", own[at : at + 6]) for at in range(0, len(own), 6)]
     shown = [each for each in groups if targets & {figure.target for figure in each[1]}]
-    parts = []
-    for at, (title, figures) in enumerate(shown, 1):
-        basis = (["Plots", "Estimated by"], _basis) if at == len(shown) else ()
-        parts += [tag("h3", title), estimates.table(figures, notes, *basis)]
-    words = [text for target, text in EXPLAINED.items() if target in targets]
-    return joined([parts, remark(" ".join(words)) if words else None, estimates.remark(notes)])
+    tables = [(title, estimates.table(figures)) for title, figures in shown[:-1]]
+    for title, figures in shown[-1:]:
+        tables.append((title, estimates.table(figures, ["Plots", "Estimated by"], _basis)))
+    return tables
 
 
 def _basis(stand: Stand) -> list[str]:
@@ -85,10 +88,10 @@ def _basis(stand: Stand) -> list[str]:
     return [number(max(row["plots"] for row in stand.values())), estimators]
 
 
-def _canopy(subject: Subject) -> Markup:
+def _canopy(subject: Subject) -> Section:
     run = subject.run("trees")
     if not run or not (rows := subject.rows(CANOPY, run.run_id, MOST_STANDS)):
-        return NONE
+        return None
     shown = {
         key: column
         for key, column in CANOPY_COLUMNS.items()
@@ -101,11 +104,10 @@ def _canopy(subject: Subject) -> Markup:
         ]
         for row in sorted(rows, key=lambda row: natural(row["stand_id"]))
     ]
-    words = "These are measured from above, where small trees under the canopy do not show."
-    if "green_m3_ha" in shown:
-        words += " Crown volume, or green volume, is the space that the crowns take up: not timber."
-        words += f" {warning}" if (warning := sparse_crowns(subject)) else ""
-    if len(rows) == MOST_STANDS:
-        words += f" Only the {MOST_STANDS:,} stands with most trees are listed."
     heads = [("Stand", ""), *((shown[key][0], subject.unit(key)[0]) for key in shown)]
-    return joined([tag("h3", "The canopy"), table(heads, lines), remark(words)])
+    return {
+        "canopy": Table(heads, lines),
+        "has_crown_volume": "green_m3_ha" in shown,
+        "sparse_crowns": sparse_crowns(subject),
+        "is_cut": len(rows) == MOST_STANDS,
+    }

@@ -7,14 +7,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from markupsafe import Markup
-
 from silvadb.etl.field.remarks import counted
-from silvadb.report.charts import bar
 from silvadb.report.estimates import Estimates
-from silvadb.report.markup import NONE, caution, remark, section, table, tag
 from silvadb.report.subject import Subject, stand_name
-from silvadb.report.words import MISSING, natural, number, sentence, title_of
+from silvadb.report.tables import Cell, Section, Table
+from silvadb.report.words import MISSING, natural, number, sentence
 from silvadb.schema.database import Row
 
 MOST_SPECIES, MOST_ROWS, MOST_COLUMNS = 5, 14, 9
@@ -30,30 +27,23 @@ STOCK = f"""
 ACCURACY = "SELECT * FROM silva_bi.stock_accuracy WHERE survey = $1::text ORDER BY level DESC"
 
 
-def stock_section(subject: Subject, estimates: Estimates | None) -> Markup:
+def stock_section(subject: Subject, estimates: Estimates | None) -> Section:
     run = subject.run("stock")
     if not run or not estimates:
-        return NONE
+        return None
     width_cm = run.parameters["class_cm"]
     rows = subject.rows(STOCK, width_cm, list(estimates.stands))
     if not (whole := [row for row in rows if row["stand_id"] is None]):
-        return NONE
+        return None
     stock = Stock(estimates, width_cm, whole)
     levels = subject.rows(ACCURACY)
-    doubts = levels and levels[0]["note"]
-    return section(
-        "stock",
-        "Stock table",
-        caution(" ".join(map(sentence, doubts.split("; ")))) if doubts else None,
-        stock.of_estate(),
-        remark(
-            "Each cell takes the trees of the plots that are most like it, and a stand's trees are "
-            "calibrated to its estimates. The rows have no errors of their own. silva_bi.stock has "
-            "them by stand, species and class."
-        ),
-        stock.of_stands([row for row in rows if row["stand_id"] is not None]),
-        _accuracy(levels) if levels else None,
-    )
+    return {
+        "doubts": levels[0]["note"].split("; ") if levels and levels[0]["note"] else [],
+        "estate": stock.of_estate(),
+        "stands": stock.of_stands([row for row in rows if row["stand_id"] is not None]),
+        "quantity": subject.quantity(stock.summed[0]),
+        "accuracy": _accuracy(levels),
+    }
 
 
 @dataclass(frozen=True)
@@ -68,7 +58,7 @@ class Stock:
     def summed(self) -> list[str]:
         return [name for name in SUMMED if any(row[name] is not None for row in self.whole)]
 
-    def of_estate(self) -> Markup:
+    def of_estate(self) -> Table:
         subject, summed = self.estimates.subject, self.summed
         first, area_ha = summed[0], self.estimates.totals[summed[0]]["area_ha"]
         species = [name for name, _ in self._by_species(self.whole).most_common()]
@@ -89,32 +79,31 @@ class Stock:
         heads = [("DBH", subject.unit("dbh_cm")[0]), ("", "")]
         heads += [(name, subject.unit(first)[0]) for name in groups]
         heads += map(subject.quantity, summed)
-        lines = [
-            [self._label(span), bar(_sum(rows, first) / most), *cells(rows)]
+        lines: list[list[str | Cell]] = [
+            [self._label(span), Cell(bar=_sum(rows, first) / most), *cells(rows)]
             for span, rows in zip(spans, parts, strict=True)
         ]
-        return table(heads, lines, (0, 1), ["All", "", *cells(self.whole)])
+        return Table(heads, lines, (0, 1), ["All", "", *cells(self.whole)])
 
-    def of_stands(self, rows: list[Row]) -> Markup:
+    def of_stands(self, rows: list[Row]) -> Table | None:
         stands = defaultdict(list)
         for row in rows:
             stands[row["stand_id"]].append(row)
         if len(stands) < 2:
-            return NONE
+            return None
         first, spans = self.summed[0], self._spans(MOST_COLUMNS)
-        lines = []
+        lines: list[list[str | Cell]] = []
         for name in sorted(stands, key=natural):
             own, (some, *_) = stands[name], stands[name]
             parts = [[row for row in own if row["class"] in span] for span in spans]
             cells = [self._shown(part, first, some["area_ha"]) for part in parts]
             species = self._species([row for row in own if row["species"] is not None])
-            note = tag("small", sentence(some["note"])) if some["note"] else None
-            lines.append([stand_name(self.estimates.run, name), *cells, [species, note]])
-        unit, dbh_unit = (self.estimates.subject.unit(name)[0] for name in (first, "dbh_cm"))
+            note = sentence(some["note"]) if some["note"] else None
+            lines.append([stand_name(self.estimates.run, name), *cells, Cell(species, note)])
+        dbh_unit = self.estimates.subject.unit("dbh_cm")[0]
         heads = [("Stand", ""), *((self._label(span), dbh_unit) for span in spans)]
         heads.append(("Main species", "share of basal area" * ("basal_area_m2_ha" in self.summed)))
-        title = tag("h3", f"{title_of(first)} by stand and DBH ({unit})")
-        return tag("div", title, table(heads, lines, (0, len(heads) - 1)))
+        return Table(heads, lines, (0, len(heads) - 1))
 
     def _by_species(self, rows: list[Row]) -> Counter[str]:
         name = "basal_area_m2_ha" if "basal_area_m2_ha" in self.summed else self.summed[0]
@@ -162,7 +151,7 @@ def _sum(rows: Sequence[Row], name: str) -> float:
     return sum(row[name] or 0 for row in rows)
 
 
-def _accuracy(levels: list[Row]) -> list[Markup]:
+def _accuracy(levels: list[Row]) -> Table:
     keys = "diameter_error_index", "diameter_baseline", "species_error_index", "species_baseline"
     heads = [("Left out", "")]
     heads += [(of, how) for of in ("Diameters", "Species") for how in ("with LiDAR", "without")]
@@ -170,9 +159,4 @@ def _accuracy(levels: list[Row]) -> list[Markup]:
         [counted(level["n"], level["level"]), *(number(level[key], 2) for key in keys)]
         for level in levels
     ]
-    words = (
-        "The error index is the share of the stems that is in a wrong class of 10 cm, or of the basal "
-        "area that is of a wrong species: 0 is perfect. It is cross-validated. Without LiDAR, the "
-        "mean of the other plots is taken."
-    )
-    return [tag("h3", "Error index"), table(heads, lines), remark(words)]
+    return Table(heads, lines)

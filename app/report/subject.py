@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,8 @@ from silvadb.schema.surveys import Survey, find_survey
 from silvadb.schema.wire import WireDatabase
 from silvadb.sql.runs.runs import Run, find_runs
 
+# The unit for long distances, and how many of the short one it holds.
+LONGER = {"m": ("km", 1000), "ft": ("mi", 5280)}
 MODELS = """
     SELECT run_id, survey, model, target, method, level, campaign, n, validation, r2_cv, rmse_cv,
            rrmse_cv_pct, bias_cv, notes, run_id = ANY ($2::bigint[]) OR in_use AS in_use
@@ -84,6 +87,20 @@ class Subject:
     def length(self, metres: float) -> str:
         unit, factor = self.unit("length_m")
         return f"{metres * factor:.3g} {unit}"
+
+    def distance(self, metres: float) -> str:
+        unit, factor = self.unit("length_m")
+        (longer, size), length = LONGER[unit], metres * factor
+        return f"{length / size:,.1f} {longer}" if length >= 2 * size else f"{length:,.0f} {unit}"
+
+    def round_length(self, most_m: float) -> tuple[float, str]:
+        """The longest of 1, 2, 5, 10, ... units within that: in metres, and in words."""
+        unit, factor = self.unit("length_m")
+        if most_m * factor >= LONGER[unit][1]:
+            unit, factor = LONGER[unit][0], factor / LONGER[unit][1]
+        power = 10.0 ** math.floor(math.log10(most_m * factor))
+        count = power * max(each for each in (1, 2, 5) if each * power <= most_m * factor * 1.001)
+        return count / factor, f"{count:g} {unit}"
 
     def rows(self, query: str, *parameters: Any) -> list[Row]:
         """$1 is the survey's name."""

@@ -76,3 +76,12 @@ def natural(name: str) -> list[Any]:
     """A sort key that puts stand 2 before stand 10."""
     parts = re.split(r"([0-9]{1,18})", name)
     return [int(part) if at % 2 else part.casefold() for at, part in enumerate(parts)]
+
+
+def shortened(name: str, most: int) -> str:
+    return name if len(name) <= most else name[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def without_folders(text: str) -> str:
+    """A report is passed on, and its files' folders are nobody else's affair."""
+    return re.sub(r"(?<!\S)/\S+/", "", text)

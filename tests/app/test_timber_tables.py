@@ -9,6 +9,7 @@ from shapely import box
 from silvadb.cli.summary import print_summary
 from silvadb.report.footnotes import Footnotes
 from silvadb.report.page import write_report
+from silvadb.sql.estimates.note_codes import Note, as_columns
 from support.ramp import HEIGHT, SOUTH, WEST, load_ramp, plot_row, stand_sheet, store_ramp
 
 STANDS = stand_sheet(wood=box(0, 0, 200, 100), felled=box(0, 100, 200, 120))
@@ -67,15 +68,31 @@ def test_own_targets_and_the_error_of_the_equation(db, tmp_path, capsys):
         assert "value_eur_ha" in text.partition("Your own targets")[2]
 
 
-def test_stands_share_their_notes():
-    def stand(share):
-        note = f"the model is weak; extrapolated on {share}% of the area" if share else None
-        return {"stems_ha": {"note": note}, "agb_mg_ha": {"note": "the model is weak"}}
+def test_the_printed_stands_start_with_those_that_have_estimates(db, tmp_path, capsys):
+    away = {f"away{i}": box(1000 + 20 * i, 0, 1010 + 20 * i, 10) for i in range(13)}
+    plots = sheet("volume_m3_ha", lambda h: f"{20 * h}")
+    store_ramp(db, tmp_path, "away", plots, stands=stand_sheet(wood=box(0, 0, 200, 100), **away))
+    db.rows(CALL, "away", ["volume_m3_ha"])
+    print_summary(db, "ramp")
+    told = capsys.readouterr().out
+    assert re.findall(r"^(wood|away\d+) ", told, re.MULTILINE)[:2] == ["wood", "away0"]
+    assert re.search(r"and (\d) more, \1 of them with no estimate", told)
+    stands = write_report(db, "ramp", tmp_path).read_text().partition("<h2>Stands")[2]
+    assert stands.index(">wood") < stands.index(">away0")
 
-    few = Footnotes({"a": stand(51), "b": stand(60)})
-    assert few.listed().striptags() == (
-        "The model is weak.Stem density: extrapolated on 51% of the area."
-        "Stem density: extrapolated on 60% of the area."
-    )
-    many = Footnotes({f"s{i}": stand(i) for i in range(99)})
-    assert (many.listed().count("<li>"), many.marks("s98").striptags()) == (3, "2, 3")
+
+def test_stands_share_their_notes():
+    weak = Note("uncoded", "the model is weak")
+
+    def stand(percent):
+        stems, mass = (Note.of("extrapolated", share=percent / n) for n in (100, 200))
+        return {"stems_ha": as_columns(weak, stems), "agb_mg_ha": as_columns(weak, mass)}
+
+    few = Footnotes({"a": stand(52), "b": stand(60) | {"agb_mg_ha": {"note": weak.text}}})
+    assert few.common == ["The model is weak."]
+    assert [text.partition(",")[0] for text in few.numbers] == [
+        "Extrapolated on up to 52% of the area",
+        "Stem density: extrapolated on 60% of the area",
+    ]
+    many = Footnotes({f"s{i}": stand(i) for i in range(99)} | {"plain": {"stems_ha": {}}})
+    assert (len(many.numbers), many.marks("s98"), many.marks("plain")) == (2, "1, 2", "")

@@ -87,7 +87,7 @@ def test_a_raster_says_its_unit_and_what_has_no_imperial_form_is_refused(demo_db
 def test_the_report(demo_db, tmp_path):
     text = write_report(demo_db, "demo", tmp_path, units="imperial").read_text()
     whole = demo_db.row("SELECT * FROM silva.estimate('demo') WHERE target = 'volume_m3_ha'")
-    shown = re.search(r"<dt>Volume</dt><dd><b>(.+?)</b> ft³/ac<small>95%: (.+?)<", text)
+    shown = re.search(r"<dt>Volume</dt><dd><b>(.+?)</b> ft³/ac<small>95% interval: (.+?)<", text)
     assert numbers_in(" ".join(shown.groups())) == pytest.approx(
         [whole[key] / FT3_AC for key in ("mean", "lower", "upper")], abs=0.6
     )

@@ -34,28 +34,29 @@ async function measure(frame) {
   };
   const tables = css => all(css + ' table').map(table => all('tbody tr, tfoot tr', table)
     .map(row => all('td', row).map(cell => cell.innerText)));
-  const maps = [];
+  const maps = [], width = path => path.getBBox().width;
   for (const map of all('.map')) maps.push({
     title: map.querySelector('h3').innerText,
-    width: map.getBoundingClientRect().width,
-    painted: await Promise.all(all('svg svg image', map).map(painted)),
+    painted: await Promise.all(all('image', map).map(painted)),
     labels: all('text', map).map(text => text.textContent),
     legend: all('.legend text', map).map(text => text.textContent),
-    scale: map.querySelector('.scale').textContent,
-    scale_px: map.querySelector('.scale path').getBBox().width,
-    stands_px: all('.stands', map).map(path => path.getBBox().width),
-    tops: all('.tops', map).reduce((n, path) => n + path.getAttribute('d').split('M').length - 1, 0),
-    dots: all('.site', map).length,
-    harvests_px: all('path.harvest', map).map(path => path.getBBox().width),
-    gaps: all('path.gap', map).length,
+    scale: map.querySelector('.scale text').textContent,
+    scale_px: width(map.querySelector('.bar path')),
+    stands_px: all('.stands path', map).map(width),
+    tops: all('.tops path', map).reduce((n, top) => n + top.getAttribute('d').split('M').length - 1, 0),
+    harvests_px: all('.harvest path', map).map(width),
+    gaps: all('.gap path', map).length,
   });
   const result = {
     maps, text: page.body.innerText, title: page.title, heading: page.querySelector('h1').innerText,
     tags: [...new Set(all('*').map(element => element.localName))],
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    cut: Math.max(0, ...all('.table').map(table => table.scrollWidth - table.clientWidth)),
+    sections: all('h2').map(title => title.innerText),
+    cards: all('header dt, header dd').map(each => each.innerText),
     fetched: frame.contentWindow.performance.getEntriesByType('resource').length,
     stands: tables('#stands'), stock: tables('#stock'), changes: tables('#change'),
-    scatters: all('.scatter').map(chart => all('.dot', chart).length),
+    scatters: all('.scatter').map(chart => all('.dots use', chart).length),
   };
   document.querySelector('pre').textContent = JSON.stringify(result);
 }

@@ -52,7 +52,7 @@ def test_an_analysts_report_shows_the_change_that_the_views_hold(compared, tmp_p
     assert_sound(page)
     figure = page["maps"][-1]
     assert figure["title"] == "Change in canopy height"
-    assert {"Harvested areas", "Gaps"} < set(figure["legend"])
+    assert {"Harvested areas", "Gaps"} < set(figure["labels"])
     assert figure["gaps"] == 1
     metres_a_pixel = numbers_in(figure["scale"])[0] / figure["scale_px"]
     assert figure["harvests_px"][0] * metres_a_pixel == pytest.approx(45, abs=5)
@@ -91,7 +91,7 @@ def test_the_cut_is_drawn_brown_in_its_place_and_growth_green(compared, tmp_path
 
 
 def test_losses_too_many_to_draw_are_said_to_be_left_off(compared, tmp_path, monkeypatch):
-    monkeypatch.setattr(overlays, "MOST_OUTLINE_BYTES", 10)
+    monkeypatch.setattr(overlays, "MOST_VERTICES", 1)
     text = write_report(compared, ODD, tmp_path).read_text()
     assert "Gaps are too many to outline" in text
     assert 'class="gap"' not in text

@@ -4,10 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from silvadb.analytics.grid import Box, Grid, Raster
+from silvadb.report.charts import round_ticks
 from silvadb.report.frames import MOST_PANELS, Ground
-from silvadb.report.markup import tag
 from silvadb.report.pictures import Picture
-from silvadb.report.scales import ticks
 from silvadb.report.words import natural, number, significant
 
 
@@ -15,7 +14,7 @@ from silvadb.report.words import natural, number, significant
     st.floats(-1e6, 1e6).map(lambda v: round(v, 6)), st.floats(0, 1e6).map(lambda v: round(v, 6))
 )
 def test_ticks_span_any_range_in_a_few_steps(low, span):
-    marks = ticks(low, low + span)
+    marks = round_ticks(low, low + span)
     assert 2 <= len(marks) <= 9
     assert marks[0] - 1e-6 <= low <= low + span <= marks[-1] + 1e-6
 
@@ -40,10 +39,6 @@ def test_panels_are_limited_in_number_and_named_after_their_plots():
     frames = Ground(Box(0, 0, 5e5, 30), patches).panels([("A1", 15, 15)])
     assert len({(frame.left, frame.top) for frame in frames}) == len(frames) == MOST_PANELS
     assert (frames[0].label, frames[0].box) == ("A1", patches[0])
-
-
-def test_text_and_attributes_are_escaped():
-    assert tag("p", ["<", tag("b", "&")], title='"') == '<p title="&#34;">&lt;<b>&amp;</b></p>'
 
 
 @pytest.mark.parametrize(

@@ -10,13 +10,26 @@ from support.clouds import EAST, NORTH, load_cloud, woodland
 from support.reports import ODD, assert_sound, first_image, numbers_in
 from support.server import silva
 
+# A4 within its margins at the zoom of print, with the padding of a screen.
+PRINTED_WIDTH = round(184 / 25.4 * 96 / 0.76) + 96
+
 
 @needs_browser
 def test_the_demos_report_shows_what_the_views_hold(demo, demo_db):
     path = demo.out / "demo-report.html"
     assert str(path) in demo.stdout
-    page = measured(path)
+    page = measured(path, PRINTED_WIDTH)
     assert_sound(page)
+    assert page["cut"] == 0
+    assert page["sections"] == [
+        *("The whole estate", "Maps", "Stands", "Stock table", "Accuracy", "Load audit"),
+        *("Plot checks", "Data quality", "Methods"),
+    ]
+    volume = demo_db.row("SELECT * FROM silva_bi.totals WHERE target = 'volume_m3_ha'")
+    assert page["cards"][0] == "Volume"
+    mean, _, lower, upper = numbers_in(page["cards"][1])
+    assert [mean, lower, upper] == [round(volume[key]) for key in ("mean", "lower", "upper")]
+    assert "The audit has no warning" in page["text"]
     assert "simulated" in page["text"]
     assert "than a denser scan would give" not in page["text"]
     assert page["changes"] == []
@@ -73,15 +86,23 @@ def test_names_show_as_typed_with_studies_and_stale_results_on_a_phone(demo_db, 
                                      thinning => silva.whole_pulses('{1}'))"""
     )
     demo_db.rows("UPDATE silva.map_stands SET stand_id = $1::text WHERE stand_id = 'poplar'", ODD)
+    demo_db.rows("UPDATE silva.map_stands SET stand_id = '$a_b_c$ 森' WHERE stand_id = 'beech-35'")
+    query = """UPDATE silva.map_stands SET (note, notes) = ('as 0.1.0 put it', NULL)
+               WHERE stand_id = $1::text"""
+    demo_db.rows(query, ODD)
     demo_db.rows("SELECT silva._touch('survey:' || survey_id) FROM silva.surveys")
     done = silva(demo_db, "report", "--survey", "demo", "--out", tmp_path, "--title", ODD)
     assert done.stdout == f"{tmp_path / 'demo-report.html'}\n", done.stderr
     page = measured(tmp_path / "demo-report.html", width=400)
     assert_sound(page)
     assert page["heading"] == ODD
+    assert "$a_b_c$ 森" in page["maps"][0]["labels"]
+    assert "Glyph" not in done.stderr
+    assert "As 0.1.0 put it." in page["text"]
+    assert "as 0.1.0 put it" in demo_db.value("SELECT string_agg(note, '') FROM silva_bi.stands")
     assert page["title"].startswith(ODD)
     assert any(line[0].startswith(ODD) for line in page["stands"][0])
-    for words in (f"Sweep of settings: {ODD}", "(best)", "Thinning study", "out of date"):
+    for words in (f"Sweep of settings: {ODD}", "(best)", "Decimation study", "out of date"):
         assert words in page["text"]
 
 

@@ -103,7 +103,13 @@ def _ceiling(roof: Floats, top: Floats) -> Floats:
     return np.where(by_crown, window_highest(roof, 1) + ON_PLANE_M, level + FITTING_M)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+# With a signature it is compiled once, and not for each caller's constants.
+@njit(
+    "UniTuple(f8, 4)(f8[:, ::1], i8[:, ::1], i8, i8, i8, i8, f8)",
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+)
 def _plane(
     samples: Floats, index: Ints, row: int, column: int, fewest: int, farthest: int, rough_m: float
 ) -> tuple[float, float, float, float]:
@@ -154,9 +160,14 @@ def _smooth(tops: Floats, index: Ints) -> Mask:
 def _around(index: Ints, cell: int) -> Ints:
     """The samples within SPREAD_REACH."""
     row, column = cell // index.shape[1], cell % index.shape[1]
-    top, left = max(row - SPREAD_REACH, 0), max(column - SPREAD_REACH, 0)
-    square = index[top : row + SPREAD_REACH + 1, left : column + SPREAD_REACH + 1].flatten()
-    return square[square >= 0]
+    found, count = np.empty((2 * SPREAD_REACH + 1) ** 2, np.int64), 0
+    for r in range(max(row - SPREAD_REACH, 0), min(row + SPREAD_REACH + 1, index.shape[0])):
+        for c in range(
+            max(column - SPREAD_REACH, 0), min(column + SPREAD_REACH + 1, index.shape[1])
+        ):
+            found[count] = index[r, c]
+            count += index[r, c] >= 0
+    return found[:count]
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -169,11 +180,15 @@ def _is_on(samples: Floats, planes: Floats, own: int, other: int) -> bool:
 @njit("b1[::1](f8[:, ::1], i8[::1], i8[:, ::1], b1[::1])", cache=True, nogil=True)
 def _on_faces(samples: Floats, cells: Ints, index: Ints, may_seed: Mask) -> Mask:
     planes = np.zeros((len(samples), 4))
-    for i in np.flatnonzero(may_seed):
-        row, column = cells[i] // index.shape[1], cells[i] % index.shape[1]
-        planes[i] = _plane(samples, index, row, column, PLANE_SAMPLES, PLANE_REACH, ROUGH_M)
+    for i in range(len(samples)):
+        if may_seed[i]:
+            row, column = cells[i] // index.shape[1], cells[i] % index.shape[1]
+            plane = _plane(samples, index, row, column, PLANE_SAMPLES, PLANE_REACH, ROUGH_M)
+            planes[i, 0], planes[i, 1], planes[i, 2], planes[i, 3] = plane
     is_flat, on_face = np.zeros(len(samples), np.bool_), np.zeros(len(samples), np.bool_)
-    for i in np.flatnonzero(planes[:, 3]):
+    for i in range(len(samples)):
+        if not planes[i, 3]:
+            continue
         alike, bent, area_m2 = 0, 0, 0.0
         for j in _around(index, cells[i]):
             if not planes[j, 3]:
@@ -184,10 +199,14 @@ def _on_faces(samples: Floats, cells: Ints, index: Ints, may_seed: Mask) -> Mask
                 alike, area_m2 = alike + 1, area_m2 + planes[j, 3]
         # The sparser the samples, the wider a plane, and the less noise can turn it.
         is_flat[i] = alike >= max(FACE_SAMPLES, 4 * planes[i, 3] * bent) and area_m2 >= FACE_M2
-    for i in np.flatnonzero(is_flat):
-        around = _around(index, cells[i])
+    for i in range(len(samples)):
+        if not is_flat[i]:
+            continue
+        around, flat, planar = _around(index, cells[i]), 0, 0
+        for j in around:
+            flat, planar = flat + is_flat[j], planar + (planes[j, 3] > 0)
         # Here and there a place on a crown passes by chance.
-        if is_flat[around].sum() >= max(FACE_SAMPLES, 0.5 * (planes[around, 3] > 0).sum()):
+        if flat >= max(FACE_SAMPLES, 0.5 * planar):
             for j in around:
                 on_face[j] |= _is_on(samples, planes, i, j)
     return on_face

@@ -40,7 +40,7 @@ class Wires:
 def find_wires(columns: Columns) -> Wires | None:
     """The topmost in each place. None if there is none."""
     free = _hanging_free(columns.tops, columns.counts, columns.layers, columns.grid.columns)
-    lines = _lines(columns.tops, free.reshape(columns.grid.shape))
+    lines = _lines(columns.tops, free.reshape(columns.grid.shape), np.flatnonzero(free))
     return Wires(columns.grid, lines) if len(lines) else None
 
 
@@ -81,11 +81,10 @@ def _off_line(x: float, y: float, z: float, east: float, north: float, up: float
     return x * x + y * y + z * z - (x * east + y * north + z * up) ** 2
 
 
-@njit("f8[:, ::1](f8[:, ::1], b1[:, ::1])", cache=True, nogil=True, error_model="numpy")
-def _lines(tops: Floats, free: Mask) -> Floats:
+@njit("f8[:, ::1](f8[:, ::1], b1[:, ::1], i8[::1])", cache=True, nogil=True, error_model="numpy")
+def _lines(tops: Floats, free: Mask, cells: Ints) -> Floats:
     """Through each free top, the line that most others lie on, if enough do."""
     rows, columns = free.shape
-    cells = np.flatnonzero(free)
     lines, found = np.empty((len(cells), 6)), 0
     others = np.empty(((2 * LINE_REACH + 1) ** 2, 3))
     for cell in cells:
@@ -117,20 +116,22 @@ def _lines(tops: Floats, free: Mask) -> Floats:
             # Two more wires may run beside it.
             if on_line > most and last - first >= SHORTEST_M and around <= 2.5 * on_line:
                 most = on_line
-                lines[found, :3] = tops[cell, :3]
+                for axis in range(3):
+                    lines[found, axis] = tops[cell, axis]
                 lines[found, 3], lines[found, 4], lines[found, 5] = east, north, up
         found += most >= FEWEST_RETURNS
-    return lines[:found].copy()
+    return lines[:found]
 
 
 @njit("b1[::1](f8[:, ::1], i8[::1], f8[:, ::1], i8[:, ::1])", cache=True, nogil=True)
 def _on_lines(points: Floats, cells: Ints, lines: Floats, through: Ints) -> Mask:
     rows, columns = through.shape
     reached = np.zeros(through.shape, np.bool_)
-    for cell in np.flatnonzero(through >= 0):
-        row, column = cell // columns, cell % columns
-        top, left = max(row - LINE_REACH, 0), max(column - LINE_REACH, 0)
-        reached[top : row + LINE_REACH + 1, left : column + LINE_REACH + 1] = True
+    for row in range(rows):
+        for column in range(columns):
+            if through[row, column] >= 0:
+                top, left = max(row - LINE_REACH, 0), max(column - LINE_REACH, 0)
+                reached[top : row + LINE_REACH + 1, left : column + LINE_REACH + 1] = True
     on_line = np.zeros(len(points), np.bool_)
     for i in range(len(points)):
         row, column = cells[i] // columns, cells[i] % columns

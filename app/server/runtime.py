@@ -89,21 +89,13 @@ def install_runtime(db: WireDatabase) -> list[str]:
     lock = hashlib.sha256(LIBRARIES_LOCK.read_bytes()).hexdigest()[:12]
     libraries = f"{root}/libraries-{host['python']}-{lock}"
     release = f"{root}/release-{host['python']}-{fingerprint()}"
-    if not server("exists", libraries):
-        log.info("installing the libraries for the server's Python %s", host["python"])
-        with tempfile.TemporaryDirectory() as folder:
-            draft = server("draft", root)
-            _send(server, _downloaded(Path(folder), host), draft)
-        server("publish", draft, libraries)
-    if not server("exists", release):
-        log.info("compiling silvadb for the server; the first time takes about a minute")
-        files = {f"silvadb/{name}": path for name, path in part_files(*SERVER_PARTS).items()}
-        draft = server("draft", root)
-        _send(server, files | {"silvadb/__init__.py": Path(os.devnull)}, draft)
-        lacking = {name: files[name] for name in server("reuse_kernels", draft)}
-        if host["python"] == f"{sys.version_info.major}.{sys.version_info.minor}":
-            _send(server, compiled_kernels(lacking), draft)
-        server("publish", draft, release)
+    with ThreadPoolExecutor(1) as meanwhile:
+        is_lacking = not server("exists", libraries)
+        sent = meanwhile.submit(_install_libraries, db.dsn, host, libraries) if is_lacking else None
+        if not server("exists", release):
+            _install_release(server, host, release)
+        if sent:
+            sent.result()
     paths = [release, libraries]
     if not server("exists", f"{release}/compiled"):
         _compile(db.dsn, paths)
@@ -111,6 +103,28 @@ def install_runtime(db: WireDatabase) -> list[str]:
     server("mark", f"{root}/users/{user}", "\n".join(paths))
     server("tidy", root)
     return paths
+
+
+def _install_libraries(dsn: str, host: Mapping[str, str], place: str) -> None:
+    log.info("installing the libraries for the server's Python %s", host["python"])
+    with WireDatabase(dsn) as db, tempfile.TemporaryDirectory() as folder:
+        server = Installer(db)
+        draft = server("draft", place.rpartition("/")[0])
+        _send(server, _downloaded(Path(folder), host), draft)
+        server("publish", draft, place)
+        for module in LATE_IMPORTS:
+            server("load", [place], module)
+
+
+def _install_release(server: Installer, host: Mapping[str, str], place: str) -> None:
+    log.info("compiling silvadb for the server; the first time takes about half a minute")
+    files = {f"silvadb/{name}": path for name, path in part_files(*SERVER_PARTS).items()}
+    draft = server("draft", place.rpartition("/")[0])
+    _send(server, files | {"silvadb/__init__.py": Path(os.devnull)}, draft)
+    lacking = {name: files[name] for name in server("reuse_kernels", draft)}
+    if host["python"] == f"{sys.version_info.major}.{sys.version_info.minor}":
+        _send(server, compiled_kernels(lacking), draft)
+    server("publish", draft, place)
 
 
 def equip_standby(db: WireDatabase) -> None:
@@ -221,7 +235,7 @@ def server_modules() -> list[str]:
 
 def _compile(dsn: str, paths: list[str]) -> None:
     waiting: SimpleQueue[str] = SimpleQueue()
-    for module in [*server_modules(), *LATE_IMPORTS]:
+    for module in server_modules():
         waiting.put(module)
 
     def work() -> None:

@@ -15,6 +15,17 @@ def rounded(values: Floats, unit_m: float) -> Floats:
     return metres
 
 
+@njit(f"i8({READ_FLOATS}, i8[:])", cache=True, nogil=True)
+def from_least(metres: Floats, out: Ints) -> int:
+    """Writes the millimetres from the least value, and gives that. It is 0 if there is none."""
+    least = 2**62 if len(metres) else 0
+    for i in range(len(metres)):
+        least = min(least, np.int64(np.rint(metres[i] * 1000.0)))
+    for i in range(min(len(metres), len(out))):
+        out[i] = np.int64(np.rint(metres[i] * 1000.0)) - least
+    return least
+
+
 @njit(f"b1({READ_FLOATS})", cache=True, nogil=True)
 def in_centimetres(metres: Floats) -> bool:
     others = 0

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numba import njit
 
-from silvadb.analytics.arrays import Floats, Ints, Mask
+from silvadb.analytics.arrays import READ_FLOATS, Floats, Ints, Mask
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Grid
 
@@ -30,13 +30,17 @@ def lowest_of_cells(grid: Grid, chunks: Iterable[Cloud]) -> Floats:
     lowest = np.full((grid.size, 3), np.inf)
     for chunk in chunks:
         cells = np.where(may_be_ground(chunk), grid.cell_of(chunk.x, chunk.y), -1)
-        _keep_lowest(cells, np.column_stack([chunk.x, chunk.y, chunk.z]).astype(float), lowest)
+        _keep_lowest(cells, *(np.ascontiguousarray(chunk.columns[k], float) for k in "xyz"), lowest)
     return lowest
 
 
-@njit("void(i8[::1], f8[:, ::1], f8[:, ::1])", cache=True, nogil=True)
-def _keep_lowest(cells: Ints, points: Floats, lowest: Floats) -> None:
+@njit(
+    f"void(i8[::1], {READ_FLOATS}, {READ_FLOATS}, {READ_FLOATS}, f8[:, ::1])",
+    cache=True,
+    nogil=True,
+)
+def _keep_lowest(cells: Ints, east: Floats, north: Floats, up: Floats, lowest: Floats) -> None:
     for i in range(len(cells)):
-        cell, x, y, z = cells[i], points[i, 0], points[i, 1], points[i, 2]
+        cell, x, y, z = cells[i], east[i], north[i], up[i]
         if cell >= 0 and (z, x, y) < (lowest[cell, 2], lowest[cell, 0], lowest[cell, 1]):
             lowest[cell, 0], lowest[cell, 1], lowest[cell, 2] = x, y, z

@@ -15,6 +15,7 @@ import numpy as np
 from silvadb.analytics.arrays import Floats, Ints, Mask, millimetres
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.grid import Box
+from silvadb.analytics.lattice import from_least
 from silvadb.analytics.surfaces.delaunay_kernels import (
     INFINITE,
     MAX_SPAN_MM,
@@ -46,11 +47,10 @@ class Tin:
     @classmethod
     def of(cls, x: Floats, y: Floats, z: Floats) -> Tin:
         """Where points share a place, the surface takes the highest."""
-        east, north = millimetres(x), millimetres(y)
-        origin = (int(east.min()), int(north.min())) if len(east) else (0, 0)
-        xy = np.empty((len(east), 2), np.int64)
-        np.subtract(east, origin[0], out=xy[:, 0])
-        np.subtract(north, origin[1], out=xy[:, 1])
+        if not len(x) == len(y) == len(z):
+            raise ValueError("x, y and z differ in length")
+        xy = np.empty((len(x), 2), np.int64)
+        origin = from_least(_floats(x), xy[:, 0]), from_least(_floats(y), xy[:, 1])
         span = int(xy.max(initial=0))
         if span >= MAX_SPAN_MM or len(xy) >= 2**27:
             raise InputError(
@@ -58,7 +58,7 @@ class Tin:
                 "Work tile by tile.",
             )
         order = np.sort(insertion_keys(xy, max(span.bit_length() - 15, 0))) & (2**30 - 1)
-        xy, values = xy.take(order, axis=0), millimetres(z)[order]
+        xy, values = xy.take(order, axis=0), millimetres(z).take(order, mode="clip")
         corners, twins = np.empty((2, 2 * len(xy) + 2, 3), np.int32)
         # Nearly always the first few points hold a triangle to start from.
         seed = _first_triangle(xy[:64]) or _first_triangle(xy)
@@ -100,7 +100,7 @@ class Tin:
         if not len(self.corners):
             return np.full(len(x), np.nan)
         mesh = self.xy, self.values, self.corners, self.twins
-        places = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float), self.origin
+        places = _floats(x), _floats(y), self.origin
         return interpolate(*mesh, *places, *self._starts, max_radius_m * 1000, max_edge_m * 1000)
 
     def within(self, box: Box, x: Floats, y: Floats) -> Tin:
@@ -156,6 +156,10 @@ class Tin:
         starts = np.full(((height >> shift) + 1, (width >> shift) + 1), -1, np.int32)
         first_starts(self.xy, self.corners, starts, shift)
         return starts, shift
+
+
+def _floats(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, float)
 
 
 def _first_triangle(xy: Ints) -> tuple[int, int] | None:

@@ -44,9 +44,10 @@ def _in_circle(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
     cx, cy = xy[c, 0] - x, xy[c, 1] - y
     lift_a, lift_b, lift_c = ax * ax + ay * ay, bx * bx + by * by, cx * cx + cy * cy
     turn_a, turn_b, turn_c = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
-    rough = float(lift_a) * turn_a + float(lift_b) * turn_b + float(lift_c) * turn_c
-    if abs(rough) > 2.0**61:
-        return rough > 0
+    if (lift_a | lift_b | lift_c) >> 30:
+        rough = float(lift_a) * turn_a + float(lift_b) * turn_b + float(lift_c) * turn_c
+        if abs(rough) > 2.0**61:
+            return rough > 0
     # The true value is now known to fit 64 bits, so products that wrap around still give it.
     exact = np.int64(
         np.uint64(lift_a) * np.uint64(turn_a)
@@ -65,12 +66,12 @@ def _in_circle(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
 
 @inlined
 def _conflicts(xy: Ints, a: int, b: int, c: int, p: int) -> bool:
+    if a | b | c >= 0:
+        return _in_circle(xy, np.uint32(a), np.uint32(b), np.uint32(c), np.uint32(p))
     if a == INFINITE:
         a, b = b, c
     elif b == INFINITE:
         a, b = c, a
-    elif c != INFINITE:
-        return _in_circle(xy, a, b, c, p)
     x, y = xy[p, 0], xy[p, 1]
     turn = _turn(xy, a, b, x, y)
     if turn != 0:
@@ -91,7 +92,7 @@ def _walk(xy: Ints, corners: Indices, twins: Indices, t: int, x: int, y: int) ->
             t = twins[t, (k + 1) % 3] >> 2
             break
     while not _is_outer(corners, t):
-        a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
+        a, b, c = np.uint32(corners[t, 0]), np.uint32(corners[t, 1]), np.uint32(corners[t, 2])
         ab, bc, ca = _turn(xy, a, b, x, y), _turn(xy, b, c, x, y), _turn(xy, c, a, x, y)
         if ab | bc | ca >= 0:
             break
@@ -150,26 +151,29 @@ def triangulate(
         depth, removed, sides = 3, 1, 0
         while depth:
             depth -= 1
-            side = stack[depth]
-            t, k = side >> 2, side & 3
-            after, before = (9 >> 2 * k) & 3, (18 >> 2 * k) & 3
-            if _conflicts(xy, corners[t, 0], corners[t, 1], corners[t, 2], p):
-                cavity[removed] = t
-                removed += 1
-                stack[depth], stack[depth + 1] = twins[t, before], twins[t, after]
-                depth += 2
-            else:
-                rim[sides, 0], rim[sides, 1], rim[sides, 2] = corners[t, after], corners[t, k], side
-                sides += 1
+            side = stack[np.uint32(depth)]
+            at, k = np.uint32(side >> 2), np.uint32(side & 3)
+            after, before = np.uint32((9 >> 2 * k) & 3), np.uint32((18 >> 2 * k) & 3)
+            # All is written either way, since a processor cannot foresee the answer.
+            goes = int(_conflicts(xy, corners[at, 0], corners[at, 1], corners[at, 2], p))
+            cavity[np.uint32(removed)] = at
+            stack[np.uint32(depth)], stack[np.uint32(depth + 1)] = (
+                twins[at, before],
+                twins[at, after],
+            )
+            edge = np.uint32(sides)
+            rim[edge, 0], rim[edge, 1], rim[edge, 2] = corners[at, after], corners[at, k], side
+            depth, removed, sides = depth + 2 * goes, removed + goes, sides + 1 - goes
         cavity[removed], cavity[removed + 1] = count, count + 1
         count += 2
-        previous = cavity[sides - 1]
+        previous = np.uint32(cavity[sides - 1])
         for i in range(sides):
-            t, side = cavity[i], rim[i, 2]
-            corners[t, 0], corners[t, 1], corners[t, 2] = rim[i, 0], rim[i, 1], p
-            twins[t, 0], twins[side >> 2, side & 3] = side, 4 * t
-            twins[t, 2], twins[previous, 1] = 4 * previous + 1, 4 * t + 2
-            previous = t
+            at, side = np.uint32(cavity[i]), rim[i, 2]
+            corners[at, 0], corners[at, 1], corners[at, 2] = rim[i, 0], rim[i, 1], p
+            twins[at, 0], twins[np.uint32(side >> 2), np.uint32(side & 3)] = side, 4 * at
+            twins[at, 2], twins[previous, 1] = 4 * previous + 1, 4 * at + 2
+            previous = at
+        t = np.int64(previous)
     return count
 
 
@@ -199,9 +203,10 @@ def locate(
 
 @njit("void(int64[:, ::1], int32[:, ::1], int32[:, ::1], int64)", cache=True, nogil=True)
 def first_starts(xy: Ints, corners: Indices, starts: Indices, shift: int) -> None:
+    _require_mesh(xy, corners, corners)
     for t in range(len(corners)):
         if not _is_outer(corners, t):
-            a, b, c = corners[t, 0], corners[t, 1], corners[t, 2]
+            a, b, c = np.uint32(corners[t, 0]), np.uint32(corners[t, 1]), np.uint32(corners[t, 2])
             x, y = (xy[a, 0] + xy[b, 0] + xy[c, 0]) // 3, (xy[a, 1] + xy[b, 1] + xy[c, 1]) // 3
             starts[y >> shift, x >> shift] = t
     # Else places in no spatial order would each walk across the whole surface.
@@ -217,15 +222,15 @@ def first_starts(xy: Ints, corners: Indices, starts: Indices, shift: int) -> Non
 @njit("int64[:, ::1](int64[:, ::1], int32[:, ::1])", cache=True, nogil=True)
 def bounds_of_runs(xy: Ints, corners: Indices) -> Ints:
     """West, south, east and north of each run of triangles."""
+    _require_mesh(xy, corners, corners)
     bounds = np.empty((-(-len(corners) // RUN_TRIANGLES), 4), np.int64)
     for run in range(len(bounds)):
         west, south, east, north = MAX_SPAN_MM, MAX_SPAN_MM, 0, 0
         for t in range(run * RUN_TRIANGLES, min((run + 1) * RUN_TRIANGLES, len(corners))):
             for k in range(3):
-                v = corners[t, k]
-                if v != INFINITE:
-                    west, east = min(west, xy[v, 0]), max(east, xy[v, 0])
-                    south, north = min(south, xy[v, 1]), max(north, xy[v, 1])
+                v = np.uint32(corners[t, k] if corners[t, k] >= 0 else corners[t, (k + 1) % 3])
+                west, east = min(west, xy[v, 0]), max(east, xy[v, 0])
+                south, north = min(south, xy[v, 1]), max(north, xy[v, 1])
         bounds[run, 0], bounds[run, 1], bounds[run, 2], bounds[run, 3] = west, south, east, north
     return bounds
 

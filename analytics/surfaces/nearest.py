@@ -13,6 +13,7 @@ from numba import njit
 
 from silvadb.analytics.arrays import Floats, Ints, millimetres
 from silvadb.analytics.inlining import inlined
+from silvadb.analytics.lattice import from_least
 
 LEAST_BIN_MM = 1000
 # No more lattice points than this lie on a circle, in any cloud that was not built to have them.
@@ -34,10 +35,12 @@ class Nearest:
     @classmethod
     def of(cls, x: Floats, y: Floats, z: Floats) -> Nearest:
         """There must be a point."""
-        points = millimetres(np.stack([x, y, z]))
-        west, south = (int(values.min()) for values in points[:2])
-        points[0] -= west
-        points[1] -= south
+        points = np.empty((3, len(x)), np.int64)
+        west, south, lowest = (
+            from_least(np.ascontiguousarray(values, float), row)
+            for values, row in zip((x, y, z), points, strict=True)
+        )
+        points[2] += lowest
         width, height = (int(values.max()) for values in points[:2])
         spacing = max(math.sqrt(width * height / len(x)), max(width, height) / len(x))
         size = max(int(2 * spacing), LEAST_BIN_MM)

@@ -126,7 +126,7 @@ def _work_through(
     skip_compiler_for_cached_kernels()
     from silvadb.etl.points.audit import audit_file
     from silvadb.etl.points.delivery.order import load_order
-    from silvadb.etl.points.load_file import load_file
+    from silvadb.etl.points.load_file import load_file, read_ahead
 
     total, shares, done = sum(file.size for file in files), dict.fromkeys(files, 0.0), 0.0
 
@@ -136,10 +136,15 @@ def _work_through(
         progress(round(100 * done / max(total, 1)), 100)
 
     def results(workers: Pool) -> Iterator[Outcome | Crash]:
+        is_new = not dry_run and ledger.held_survey(db, survey) is None
+        order = files[:is_new] + load_order(files[is_new:], jobs)
+        if is_new and isinstance(workers, Workers):
+            workers.prepare(order[1:jobs], read_ahead)
         # The first file by name that loads decides what the survey is.
         while files and not dry_run and ledger.held_survey(db, survey) is None:
+            order.remove(files[0])
             yield from workers.run([files.pop(0)], 1, advance)
-        yield from workers.run(load_order(files, jobs), jobs, advance)
+        yield from workers.run(order, jobs, advance)
 
     work = audit_file if dry_run else load_file
     with (open_pool or Workers)(db, work, survey, options) as workers:

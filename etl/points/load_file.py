@@ -5,7 +5,10 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 
 import shapely
 from pyproj import CRS
@@ -17,7 +20,7 @@ from silvadb.etl.points.delivery.files import Delivered
 from silvadb.etl.points.derive.update import update_survey
 from silvadb.etl.points.intake import treatment
 from silvadb.etl.points.intake.census import remark_on_results, remark_on_strays
-from silvadb.etl.points.intake.georeference import grid_of
+from silvadb.etl.points.intake.georeference import SurveyGrid, grid_of
 from silvadb.etl.points.intake.reading import FileCloud, read_file
 from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.points.outcome import Outcome, Remarks
@@ -38,26 +41,51 @@ SUPERSEDED = """SELECT coalesce(sum(amount), 0)::bigint FROM silva.block_doubts
 Held = tuple[Survey, bool] | None
 
 
+@dataclass
+class EarlyReading:
+    scratch: Scratch
+    remarks: Remarks
+    cloud: FileCloud | None
+
+    def take(self, grid: SurveyGrid | None) -> FileCloud | None:
+        """None unless it is in the CRS that the survey has turned out to have."""
+        cloud, self.cloud = self.cloud, None
+        return cloud if cloud and grid in (None, SurveyGrid(cloud.georeference.target)) else None
+
+
 def load_file(
     db: WireDatabase,
     survey: str,
     file: Delivered,
     options: LoadOptions,
     progress: Callable[[float], None] = lambda share: None,
+    early: EarlyReading | None = None,
 ) -> Outcome:
     """A fault of the file is an outcome, and is in the ledger. A fault of the server is raised."""
     with (
         ledger.survey_in_use(db, survey) as held,
         ledger.locked(db, "path", survey, file.name),
         ledger.locked(db, "content", survey, file.sha256),
-        Scratch(options.chunk_points) as scratch,
+        early.scratch if early else Scratch(options.chunk_points) as scratch,
     ):
         try:
-            return _load(db, survey, held, file, options, scratch, progress)
+            return _load(db, survey, held, file, options, scratch, progress, early)
         except (DataError, OSError) as error:
             outcome = outcome_of_fault(file, error)
             ledger.record(db, survey, outcome, file)
             return outcome
+
+
+def read_ahead(db: WireDatabase, file: Delivered, options: LoadOptions) -> Callable[..., Outcome]:
+    """Reads a file while another makes the survey, and gives what loads it.
+
+    A fault is left for that to meet again, and to report.
+    """
+    scratch, remarks, cloud = Scratch(options.chunk_points), Remarks(), None
+    if isinstance(file.path, Path):
+        with suppress(Exception):
+            cloud = read_file(file.path, options, grid_of(db, None, options), scratch, remarks)
+    return partial(load_file, early=EarlyReading(scratch, remarks, cloud))
 
 
 def outcome_of_fault(file: Delivered, error: DataError | OSError) -> Outcome:
@@ -72,14 +100,18 @@ def _load(
     options: LoadOptions,
     scratch: Scratch,
     progress: Callable[[float], None],
+    early: EarlyReading | None,
 ) -> Outcome:
     standing, remarks = ledger.standing_of(db, name, file, options), Remarks()
     outcome, cloud = standing.outcome(file.name), None
     if outcome is None:
         grid = grid_of(db, held and held[0], options)
-        cloud = read_file(
-            file.path, options, grid, scratch, remarks, lambda s: progress(s * READING_SHARE)
-        )
+        if early and (cloud := early.take(grid)):
+            remarks = early.remarks
+        else:
+            cloud = read_file(
+                file.path, options, grid, scratch, remarks, lambda s: progress(s * READING_SHARE)
+            )
         if not file.is_as_hashed():
             raise DataError("it changed while it was read")
     if cloud is None:

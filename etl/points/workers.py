@@ -27,6 +27,8 @@ from silvadb.schema.errors import ConnectionLostError, DataError
 from silvadb.schema.wire import WireDatabase, explained, is_lost
 
 Work = Callable[[WireDatabase, str, Delivered, LoadOptions, Callable[[float], None]], Outcome]
+Prepare = Callable[[WireDatabase, Delivered, LoadOptions], Work]
+"""Does the part of a file's work that needs no survey, and gives the rest."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Workers:
     def __init__(self, db: WireDatabase, work: Work, survey: str, options: LoadOptions) -> None:
         self._job = work, db.dsn, survey, options
         self._processes: dict[Connection, Any] = {}
+        self._prepared: dict[Delivered, Connection] = {}
 
     def __enter__(self) -> Workers:
         return self
@@ -59,6 +62,13 @@ class Workers:
         for pipe in list(self._processes):
             self._end(pipe)
 
+    def prepare(self, files: Sequence[Delivered], prepare: Prepare) -> None:
+        """Each on a new process, which then waits for its file to be run."""
+        for file in files:
+            self._prepared[file] = self._start()
+            with suppress(BrokenPipeError):
+                self._prepared[file].send((prepare, file))
+
     def run(
         self, files: Sequence[Delivered], jobs: int, progress: Callable[[Delivered, float], None]
     ) -> Iterator[Outcome | Crash]:
@@ -66,8 +76,9 @@ class Workers:
         busy: dict[Any, Delivered] = {}
         while waiting or busy:
             while waiting and len(busy) < jobs:
-                pipe = next((pipe for pipe in self._processes if pipe not in busy), None)
-                pipe = pipe or self._start()
+                taken = {*busy, *self._prepared.values()}
+                free = (pipe for pipe in self._processes if pipe not in taken)
+                pipe = self._prepared.pop(waiting[0], None) or next(free, None) or self._start()
                 busy[pipe] = waiting.popleft()
                 with suppress(BrokenPipeError):
                     pipe.send(busy[pipe])
@@ -136,8 +147,13 @@ def _serve(pipe: Connection, work: Work, dsn: str, survey: str, options: LoadOpt
         with WireDatabase(dsn) as db:
             # After waiting for a block, a load must see what its holder committed.
             db.rows("SET default_transaction_isolation = 'read committed'")
+            due = work
             while file := pipe.recv():
-                pipe.send(attempt(db, work, survey, file, options, lambda s: pipe.send(float(s))))
+                if isinstance(file, tuple):
+                    due = file[0](db, file[1], options)
+                    continue
+                pipe.send(attempt(db, due, survey, file, options, lambda s: pipe.send(float(s))))
+                due = work
     except psycopg.Error as error:
         said = " ".join(str(error).split())
         stopped = DataError(f"the database stopped the load: {said}", RESUME)

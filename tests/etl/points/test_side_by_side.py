@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise, product
 
 import psycopg
+import pyproj
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,10 +13,11 @@ from hypothesis import strategies as st
 from silvadb.etl.points.delivery.files import Delivered, sha256_of, stamp_of
 from silvadb.etl.points.delivery.order import load_order
 from silvadb.etl.points.derive import heights
-from silvadb.etl.points.load_file import load_file
+from silvadb.etl.points.load import load_points
+from silvadb.etl.points.load_file import load_file, read_ahead
 from silvadb.etl.points.options import LoadOptions
 from silvadb.schema.wire import WireDatabase
-from support.clouds import EAST, NORTH, load, part, woodland, write_las
+from support.clouds import CRS, EAST, NORTH, load, part, woodland, write_las
 from support.same_survey import assert_same_survey
 
 
@@ -110,6 +112,30 @@ def test_a_block_that_may_be_thinned_takes_the_wider_locks(db, tmp_path, monkeyp
 
     load_file(db, f"most {most}", second, LoadOptions(), count_locks)
     assert max(held) == blocks
+
+
+def test_a_file_that_was_read_ahead_is_not_read_again(db, tmp_path, monkeypatch):
+    file = delivered(tile(tmp_path, 40))
+    finish = read_ahead(db, file, LoadOptions())
+    load(db, [tile(tmp_path, 0), file.path], "not ahead")
+    load(db, tmp_path / "0.las", "ahead")
+    monkeypatch.delattr("silvadb.etl.points.load_file.read_file")
+    assert finish(db, "ahead", file, LoadOptions()).status == "loaded"
+    assert_same_survey(db, "not ahead", "ahead")
+
+
+def test_the_first_sound_file_decides_the_crs_of_those_read_ahead(db, tmp_path):
+    cloud = woodland(40, 40)
+    x, y = pyproj.Transformer.from_crs(CRS, 2154, always_xy=True).transform(cloud["x"], cloud["y"])
+    (tmp_path / "a.las").write_bytes(b"LASF" + bytes(500))
+    write_las(tmp_path / "b.las", crs="EPSG:2154", **cloud | {"x": x, "y": y})
+    write_las(tmp_path / "c.las", **woodland(60, 60, west=EAST + 500))
+    (tmp_path / "d.las").write_bytes((tmp_path / "c.las").read_bytes()[:-999])
+    for jobs in (1, 4):
+        report = load_points(db, [tmp_path], f"{jobs} ahead", jobs=jobs)
+        assert [file.status for file in report.files] == ["failed", "loaded", "loaded", "failed"]
+    assert db.value("SELECT srid FROM silva.surveys WHERE name = '4 ahead'") == 2154
+    assert_same_survey(db, "1 ahead", "4 ahead")
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,13 @@
 """Wall time and peak memory of a job, and the yardstick that times are quoted in."""
 
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import laspy
@@ -20,6 +23,15 @@ class Cost:
     seconds: float
     peak_gb: float
     largest_gb: float
+
+
+def run(*command: object) -> None:
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+
+
+silva = partial(run, sys.executable, "-m", "silvadb")
 
 
 def yardstick_seconds(files: Iterable[Path]) -> float:

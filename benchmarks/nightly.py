@@ -18,8 +18,7 @@ from pathlib import Path
 
 import laspy
 import numpy as np
-from measuring import yardstick_seconds
-from seven_jobs import silva
+from measuring import silva, yardstick_seconds
 
 from silvadb.cli.output import print_records
 from silvadb.schema.wire import WireDatabase
@@ -35,14 +34,16 @@ MEAN_HEIGHT = """SELECT value FROM silva.metrics($1::text, silva.circle($2::floa
 class Estate:
     """A delivery of links to the folder's files, so that one can be replaced."""
 
-    def __init__(self, db: WireDatabase, source: Path, home: Path, survey: str) -> None:
+    def __init__(
+        self, db: WireDatabase, source: Path, home: Path, survey: str, plots: Path | None = None
+    ) -> None:
         self.db, self.source, self.home, self.survey = db, source, home / survey, survey
         self.tiles, self.sheet = self.home / "tiles", self.home / "plots.csv"
         self.tiles.mkdir(parents=True, exist_ok=True)
         for file in source.glob("*.laz"):
             if not (self.tiles / file.name).exists():
                 (self.tiles / file.name).symlink_to(file.resolve())
-        with (source / "plots.csv").open() as sheet:
+        with (plots or source / "plots.csv").open() as sheet:
             self.plots = list(csv.DictReader(sheet))[:PLOTS]
 
     def prepare(self) -> None:

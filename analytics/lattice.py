@@ -20,7 +20,7 @@ def from_least(metres: Floats, out: Ints) -> int:
     """Writes the millimetres from the least value, and gives that. It is 0 if there is none."""
     least = 2**62 if len(metres) else 0
     for i in range(len(metres)):
-        least = min(least, np.int64(np.rint(metres[i] * 1000.0)))
+        least = min(least, int(np.rint(metres[i] * 1000.0)))
     for i in range(min(len(metres), len(out))):
         out[i] = np.int64(np.rint(metres[i] * 1000.0)) - least
     return least

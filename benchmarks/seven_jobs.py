@@ -180,7 +180,12 @@ class Benchmark:
                     peer("products", self.folder)
                 peer("index", out / "heights")
             source = self.folder if job == "products" else out / "heights"
-            cost = self.cost(partial(peer, job, source))
+            try:
+                cost = self.cost(partial(peer, job, source))
+            except SystemExit as failure:
+                print(failure, file=sys.stderr)
+                yield Timing(name, Cost(0, 0, 0), share=0, agrees=False)
+                continue
             yield Timing(name, cost, *agreement(self.db, self.survey, job, out))
 
     def pdal_load(self) -> Timing:

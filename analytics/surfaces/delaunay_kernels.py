@@ -139,8 +139,8 @@ def triangulate(
     for p in range(first, end):
         t = _walk(xy, corners, twins, t, xy[p, 0], xy[p, 1])
         repeated = False
-        for k in range(3):
-            v = corners[t, k]
+        for corner in range(3):
+            v = corners[t, corner]
             if v != INFINITE and xy[v, 0] == xy[p, 0] and xy[v, 1] == xy[p, 1]:
                 values[v] = max(values[v], values[p])
                 repeated = True
@@ -173,7 +173,7 @@ def triangulate(
             twins[at, 0], twins[np.uint32(side >> 2), np.uint32(side & 3)] = side, 4 * at
             twins[at, 2], twins[previous, 1] = 4 * previous + 1, 4 * at + 2
             previous = at
-        t = np.int64(previous)
+        t = int(previous)
     return count
 
 

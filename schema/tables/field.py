@@ -47,7 +47,7 @@ campaigns = Table(
     metadata,
     Column("campaign_id", Integer, Identity(), primary_key=True, comment="The campaign's number."),
     Column("name", Text, nullable=False, unique=True, comment="The name that functions take."),
-    Column("allometry", Text, comment="The equations in silva.allometries that weigh its trees."),
+    Column("allometry", Text, comment="The equations in silva.allometries for its trees' biomass."),
     _usually("carbon_fraction", Double, "0.47", "Carbon as a share of dry biomass."),
     Column("wood_density_g_cm3", Double, comment="For trees with none of their own or by taxon."),
     _usually(

@@ -15,7 +15,7 @@ from silvadb.schema.tables.base import (
 )
 
 
-def _judged() -> list[Column[Any]]:
+def _error_inputs() -> list[Column[Any]]:
     return [
         figure("novelty", "Its distance from the nearest plot; over 1, no plot represents it."),
         figure("weight", "What it counts by in a mean height, beside its area."),
@@ -66,7 +66,7 @@ map_cells = Table(
     Column("extrapolated", Boolean, comment="Whether its predictors leave the training range."),
     Column("loadings", LargeBinary, comment="Its part in the parameter error: big-endian float4s."),
     Column("wgs84", survey_geometry(), comment="Its square in WGS 84; NULL in local coordinates."),
-    *_judged(),
+    *_error_inputs(),
     Index("map_cells_stand", "stand_id", "run_id"),
     Index("map_cells_wgs84", "wgs84", postgresql_using="gist"),
     comment="The cells of every map. A map's target is its run's label.",
@@ -81,9 +81,9 @@ map_cell_parts = Table(
     figure("stand_share", "The share of the cell that is in the stand and in the survey.", False),
     figure("value", "The target's value, measured on the stand's side; NULL to take the cell's."),
     figure("sd", "Standard deviation of that prediction's error."),
-    Column("extrapolated", Boolean, comment="Whether its predictors are unlike the plots'."),
+    Column("extrapolated", Boolean, comment="Whether its predictors leave the plots' range."),
     Column("loadings", LargeBinary, comment="As in silva.map_cells."),
-    *_judged(),
+    *_error_inputs(),
     Index("map_cell_parts_cell", "run_id", "cell_row", "cell_column"),
     comment="The parts of cells that a stand's border cuts or comes near.",
 )

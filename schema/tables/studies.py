@@ -1,4 +1,4 @@
-"""The scores of sweeps and thinning studies."""
+"""The scores of sweeps and decimation studies."""
 
 from sqlalchemy import Boolean, Column, Double, Integer, Table, Text
 from sqlalchemy.dialects.postgresql import JSONB
@@ -27,9 +27,9 @@ thinning_scores = Table(
         "level",
         Double,
         primary_key=True,
-        comment="What the cloud was thinned to, in the thinning's unit. The highest is unthinned.",
+        comment="What the cloud was decimated to, in the method's unit. The highest is the whole.",
     ),
     Column("repeat", Integer, primary_key=True, comment="The random draw, from 1."),
     Column("scores", JSONB, nullable=False, comment="Every score, by name."),
-    comment="How well each method did on each thinned copy of the cloud.",
+    comment="How well each method did on each decimated copy of the cloud.",
 )

@@ -160,7 +160,7 @@ footprints = Table(
         BigInteger,
         nullable=False,
         server_default="0",
-        comment="Points with no ground within reach, which methods that need heights leave out.",
+        comment="Points with no ground within 60 m, which methods that need heights leave out.",
     ),
     Index("footprints_geom", "geom", postgresql_using="gist"),
     comment="Where a survey has data, in square blocks that do not overlap.",

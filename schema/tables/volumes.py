@@ -73,7 +73,7 @@ tree_estimates = Table(
     Column(
         "extrapolated",
         Boolean,
-        comment="Whether it is unlike the trees that the models were fitted to; NULL without one.",
+        comment="Whether the tree models are extrapolated to it; NULL without one.",
     ),
     comment="The DBH and biomass of each tree.",
 )

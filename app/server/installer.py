@@ -85,6 +85,20 @@ def unpack(folder: str, archive: str) -> None:
             target.write_bytes(files.extractfile(member).read())  # type: ignore[union-attr]
 
 
+def copy(source: str, token: str, folder: str) -> bool:
+    """False unless the server can read the client's folder, which holds a file of that name."""
+    if not exists(f"{source}/{token}"):
+        return False
+    try:
+        left_out = shutil.ignore_patterns("tests", token)
+        shutil.copytree(
+            source, folder, ignore=left_out, copy_function=shutil.copyfile, dirs_exist_ok=True
+        )
+    except OSError:
+        return False
+    return True
+
+
 def publish(folder: str, target: str) -> None:
     """Gives a whole draft its name. Another installer may have been quicker with the same."""
     try:

@@ -12,6 +12,7 @@ import io
 import json
 import logging
 import os
+import secrets
 import subprocess
 import sys
 import tarfile
@@ -110,7 +111,12 @@ def _install_libraries(dsn: str, host: Mapping[str, str], place: str) -> None:
     with WireDatabase(dsn) as db, tempfile.TemporaryDirectory() as folder:
         server = Installer(db)
         draft = server("draft", place.rpartition("/")[0])
-        _send(server, _downloaded(Path(folder), host), draft)
+        files, token = _downloaded(Path(folder), host), secrets.token_hex()
+        # On one machine, a copy takes a tenth of the time.
+        Path(folder, token).touch()
+        Path(folder).chmod(0o755)
+        if not server("copy", folder, token, draft):
+            _send(server, files, draft)
         server("publish", draft, place)
         for module in LATE_IMPORTS:
             server("load", [place], module)

@@ -1,8 +1,11 @@
+import tempfile
+from pathlib import Path
+
 import psycopg
 import pytest
 
 from silvadb.schema.wire import WireDatabase
-from silvadb.server.runtime import LATE_IMPORTS, server_modules
+from silvadb.server.runtime import LATE_IMPORTS, Installer, server_modules
 
 IMPORT_ALL = """
     CREATE FUNCTION pg_temp.loaded(modules text[]) RETURNS text[] LANGUAGE plpython3u AS $$
@@ -30,6 +33,22 @@ def test_no_backend_imports_a_library_that_clashes_with_postgis(db):
         }
         assert "numpy" in shipped
         assert not shipped & CLASHING
+
+
+def test_the_server_copies_libraries_only_from_the_clients_own_folder(db, cluster):
+    server = Installer(db)
+    draft = server("draft", str(cluster.data.parent))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        Path(folder, "library.py").write_text("answer = 42")
+        # On another machine, a folder of that name would lack the token.
+        assert not server("copy", folder, "token", draft)
+        assert not list(Path(draft).iterdir())
+        Path(folder, "token").touch()
+        assert server("copy", folder, "token", draft)
+    assert {file.name: file.read_text() for file in Path(draft).iterdir()} == {
+        "library.py": "answer = 42"
+    }
 
 
 def test_a_mistake_keeps_its_hint_and_the_session_goes_on(db):

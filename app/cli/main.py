@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import gc
 import os
 import sys
@@ -47,13 +48,25 @@ def silva(
     """Forest inventory from LiDAR, inside PostgreSQL."""
 
 
+def _with_only(name: str | None) -> typer.Typer:
+    """Typer builds every command's options before it runs one, so it is given just that one's group."""
+    for group in app.registered_groups:
+        commands = group.typer_instance.registered_commands if group.typer_instance else []
+        names = [each.name or getattr(each.callback, "__name__", "") for each in commands]
+        if name in ([group.name] if isinstance(group.name, str) else names):
+            narrowed = copy.copy(app)
+            narrowed.registered_groups = [group]
+            return narrowed
+    return app
+
+
 def main() -> None:
     # Imports make many objects and few cycles, and work is shared out by process, not by thread.
     gc.set_threshold(100_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     show_notes()
     try:
-        app(prog_name="silva")
+        _with_only(sys.argv[1] if sys.argv[1:] else None)(prog_name="silva")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)

@@ -86,6 +86,12 @@ def test_the_rim_of_a_circle_is_a_ring():
     assert rim_m2(plot, Polygons([plot]))[0] == pytest.approx(np.pi * (15**2 - 14**2), rel=0.04)
 
 
+def test_there_is_no_rim_where_two_parts_of_a_survey_meet():
+    halves = [Area.from_box(Box(west, -13, west + 20, 7)) for west in (-27, -7)]
+    rims = rim_m2(Area.joined(halves), Polygons(halves))
+    assert rims.tolist() == [20 * 20 - 19 * 18] * 2
+
+
 def test_without_return_numbers_just_the_metrics_that_need_them_are_missing():
     result = changed(return_number=0 * FOREST.return_number)
     marked = {metric.name for metric in result.metrics if metric.needs_returns}

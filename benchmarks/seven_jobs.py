@@ -56,6 +56,10 @@ TARGETS = {
 COMMAND_TARGETS = {"chm": 0.15, "plots": 0.1}
 PEER_JOBS = ("products", "chm", "first_echo", "grid", "trees", "plots")
 MOST_BYTES_A_POINT = 12
+# A build without OpenMP uses one core, whatever it is asked.
+LASR_NAME = """import pylasr
+print("lasR", pylasr.__version__ + ", one thread" * (pylasr.available_threads() < 2))"""
+LIDR_NAME = "library(lidR); cat('lidR', format(packageVersion('lidR')))"
 RANDOM_PLOTS = """
     SELECT 'p' || (place).path[1] AS plot_id, ST_X((place).geom), ST_Y((place).geom), 11.28 AS radius_m
     FROM (SELECT ST_Dump(ST_GeneratePoints(ST_Collect(ST_Envelope(envelope)), 200, 1)) AS place
@@ -168,7 +172,7 @@ class Benchmark:
         if job == "load" and shutil.which("pdal"):
             yield self.pdal_load()
         for name, program in installed_peers() if job in PEER_JOBS else ():
-            out = self.scratch / name
+            out = self.scratch / name.split()[0]
             out.mkdir(exist_ok=True)
             shutil.copy(self.plots(), out)
 
@@ -218,16 +222,18 @@ class Benchmark:
 
 
 def installed_peers() -> list[tuple[str, list[str]]]:
+    """Each by the name that its probe prints."""
     python = os.environ.get("LASR_PYTHON", sys.executable)
     peers = [
-        ("lasR", [python, "-c", "import pylasr"], [python, str(PEERS / "lasr_jobs.py")]),
-        ("lidR", ["Rscript", "-e", "library(lidR)"], ["Rscript", str(PEERS / "lidr_jobs.R")]),
+        ([python, "-c", LASR_NAME], [python, str(PEERS / "lasr_jobs.py")]),
+        (["Rscript", "-e", LIDR_NAME], ["Rscript", str(PEERS / "lidr_jobs.R")]),
     ]
-    return [
-        (name, program)
-        for name, probe, program in peers
-        if shutil.which(probe[0]) and not subprocess.run(probe, capture_output=True).returncode
+    probed = [
+        (subprocess.run(probe, capture_output=True, text=True), program)
+        for probe, program in peers
+        if shutil.which(probe[0])
     ]
+    return [(done.stdout.strip(), program) for done, program in probed if not done.returncode]
 
 
 def in_rounds(

@@ -13,9 +13,11 @@ import math
 import numpy as np
 from numba import njit
 
-from silvadb.analytics.arrays import Floats, Ints, Mask, millimetres
+from silvadb.analytics.arrays import READ_FLOATS, Array, Floats, Ints, Mask, millimetres
+from silvadb.analytics.grid import Box
 from silvadb.analytics.inlining import inlined
 from silvadb.analytics.surfaces.delaunay import BATCH_POINTS, Tin
+from silvadb.analytics.surfaces.delaunay_kernels import MAX_SPAN_MM
 from silvadb.analytics.windows import near
 
 POINTS_A_BIN, MOST_RINGS = 2.5, 4
@@ -31,21 +33,23 @@ def tin_at(
     points: tuple[Floats, Floats, Floats], x: Floats, y: Floats, max_radius_m: float
 ) -> Floats:
     """As `Tin.of(*points).at(x, y, max_radius_m)`."""
-    is_dense = len(points[0]) > len(x) and max_radius_m >= WIDEST_RADIUS_M
-    whole = [millimetres(values) for values in points] if is_dense else []
-    if not whole or not (size := _bin_mm(whole[0], whole[1])):
+    box = Box.around(*points[:2]) if len(points[0]) and max_radius_m >= WIDEST_RADIUS_M else None
+    is_dense = box and len(points[0]) > np.count_nonzero(box.owns(x, y))
+    if not (size := box and is_dense and _bin_mm(box, *points[:2])):
         return Tin.of(*points).at(x, y, max_radius_m)
     # A rim of empty bins holds every window, and is a gap around the hull.
-    west, south = (int(values.min()) - MOST_RINGS * size for values in whole[:2])
-    columns = ((int(whole[0].max()) - west) // size + MOST_RINGS) // 2 * 2 + 2
-    rows = ((int(whole[1].max()) - south) // size + MOST_RINGS) // 2 * 2 + 2
-    starts, binned = np.zeros(rows * columns + 2, np.int64), np.empty((3, len(whole[0])), np.int64)
-    _fill_bins(whole[0], whole[1], whole[2], west, south, size, columns, starts, binned)
-    east, north = millimetres(x) - west, millimetres(y) - south
+    west, south, east, north = (round(edge * 1000) for edge in box.bounds)
+    west, south = west - MOST_RINGS * size, south - MOST_RINGS * size
+    columns = ((east - west) // size + MOST_RINGS) // 2 * 2 + 2
+    rows = ((north - south) // size + MOST_RINGS) // 2 * 2 + 2
+    starts, binned = np.zeros(rows * columns + 2, np.int64), np.empty((3, len(points[0])), np.int32)
+    given = (np.ascontiguousarray(values, float) for values in points)
+    _fill_bins(*given, west, south, size, columns, starts, binned)
+    across, up = millimetres(x) - west, millimetres(y) - south
     found, is_open = np.empty(len(x)), np.zeros((rows // 2, columns // 2), np.bool_)
     for first in range(0, len(x), BATCH_POINTS):
         part = slice(first, first + BATCH_POINTS)
-        _solve(binned, starts, size, east[part], north[part], found[part], is_open)
+        _solve(binned, starts, size, across[part], up[part], found[part], is_open)
     if is_open.any():
         counts = np.diff(starts[:-1]).reshape(rows, columns)
         pairs = counts[::2] + counts[1::2]
@@ -59,39 +63,49 @@ def tin_at(
     return found
 
 
-def _bin_mm(x: Ints, y: Ints) -> int:
+def _bin_mm(box: Box, x: Floats, y: Floats) -> int:
     """0 where the cloud is too sparse for bins, or fills too little of its box."""
-    across, up = (values[::DENSITY_SAMPLE] // DENSITY_CELL_MM for values in (x, y))
+    across, up = (millimetres(values[::DENSITY_SAMPLE]) // DENSITY_CELL_MM for values in (x, y))
     counts = np.unique(across << 32 | up - up.min(), return_counts=True)[1] * DENSITY_SAMPLE
     size = math.ceil(DENSITY_CELL_MM * math.sqrt(POINTS_A_BIN / np.median(counts)))
-    bins = math.prod(int(np.ptp(values)) // size + 2 * MOST_RINGS for values in (x, y))
-    return size if size <= LARGEST_BIN_MM and bins <= 4 * len(x) else 0
+    spans_m = box.xmax - box.xmin, box.ymax - box.ymin
+    bins = math.prod(1000 * span_m / size + 2 * MOST_RINGS for span_m in spans_m)
+    fits = size <= LARGEST_BIN_MM and 1000 * max(spans_m) < MAX_SPAN_MM
+    return size if fits and bins <= 4 * len(x) else 0
 
 
 @njit(
-    "void(i8[::1], i8[::1], i8[::1], i8, i8, i8, i8, i8[::1], i8[:, ::1])", cache=True, nogil=True
+    f"void({READ_FLOATS}, {READ_FLOATS}, {READ_FLOATS}, i8, i8, i8, i8, i8[::1], i4[:, ::1])",
+    cache=True,
+    nogil=True,
+    error_model="numpy",
 )
 def _fill_bins(
-    x: Ints,
-    y: Ints,
-    z: Ints,
+    x: Floats,
+    y: Floats,
+    z: Floats,
     west: int,
     south: int,
     size: int,
     columns: int,
     starts: Ints,
-    binned: Ints,
+    binned: Array,
 ) -> None:
-    """Bin k then holds the columns of `binned` from starts[k] up to starts[k + 1]."""
+    """Bin k then holds the columns of `binned` from starts[k] up to starts[k + 1], in millimetres."""
+    bins = np.empty(len(x), np.uint32)
     for i in range(len(x)):
-        starts[(y[i] - south) // size * columns + (x[i] - west) // size + 2] += 1
-    for k in range(1, len(starts)):
-        starts[k] += starts[k - 1]
+        row = np.floor((np.rint(y[i] * 1000.0) - south) / size)
+        bins[i] = row * columns + np.floor((np.rint(x[i] * 1000.0) - west) / size)
+    counts, ends = starts[2:], starts[1:]
+    for own in bins:
+        counts[own] += 1
+    for k in range(len(ends)):
+        ends[k] += starts[k]
     for i in range(len(x)):
-        k = (y[i] - south) // size * columns + (x[i] - west) // size + 1
-        at = starts[k]
-        binned[0, at], binned[1, at], binned[2, at] = x[i] - west, y[i] - south, z[i]
-        starts[k] = at + 1
+        at = np.uint32(ends[bins[i]])
+        binned[0, at], binned[1, at] = np.rint(x[i] * 1000.0) - west, np.rint(y[i] * 1000.0) - south
+        binned[2, at] = np.rint(z[i] * 1000.0)
+        ends[bins[i]] += 1
 
 
 @inlined
@@ -167,13 +181,13 @@ def _at_origin(x: Ints, y: Ints, z: Ints, count: int, window: tuple[int, int, in
 
 
 @njit(
-    "void(i8[:, ::1], i8[::1], i8, i8[::1], i8[::1], f8[::1], b1[:, ::1])",
+    "void(i4[:, ::1], i8[::1], i8, i8[::1], i8[::1], f8[::1], b1[:, ::1])",
     cache=True,
     nogil=True,
     error_model="numpy",
 )
 def _solve(
-    binned: Ints, starts: Ints, size: int, east: Ints, north: Ints, found: Floats, is_open: Mask
+    binned: Array, starts: Ints, size: int, east: Ints, north: Ints, found: Floats, is_open: Mask
 ) -> None:
     """Where it finds NaN, it marks the square of four bins. Places beyond the points are just NaN."""
     rows, columns = 2 * is_open.shape[0], 2 * is_open.shape[1]

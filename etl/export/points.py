@@ -18,6 +18,7 @@ from silvadb.analytics.grid import Box
 from silvadb.analytics.trees.canopy_crowns import MAX_CROWN_RADIUS_M
 from silvadb.analytics.trees.crowns import Segmenter
 from silvadb.etl.export.destination import file_crs, wkt_of
+from silvadb.etl.export.extra_ranges import ExtraRanges
 from silvadb.etl.points.readers.las import COLOURS, MINOR, SCAN_ANGLE_STEP
 from silvadb.schema.class_rules import class_roles
 from silvadb.schema.patch_codec import StoredPatches
@@ -55,17 +56,19 @@ def write_points(
     header, fields = _header(db, survey, layouts, tiles, trees is not None)
     # A point's tree may have its top a crown's radius outside the tile.
     margin_m = trees.reach_m + getattr(trees, "max_radius_m", MAX_CROWN_RADIUS_M) if trees else 0
-    written = 0
+    written, ranges = 0, ExtraRanges()
     try:
         with laspy.open(path, "w", header=header, laz_backend=laspy.LazBackend.Lazrs) as writer:
             for done, tile in enumerate(tiles, 1):
                 if count_points(db, survey, [tile.bounds]):
                     for columns in _owned(db, survey, tile, tile.grown(margin_m), trees):
-                        writer.write_points(_records(header, fields, columns))
+                        writer.write_points(records := _records(header, fields, columns))
+                        ranges.grow(records)
                         written += len(columns["x"])
                 progress(done, len(tiles))
     except lazrs.LazrsError as error:
         raise OSError(str(error)) from None
+    ranges.declare(path)
     return written
 
 

@@ -23,6 +23,12 @@ def assert_same_points(db, first, second):
         np.testing.assert_array_equal(values, other[name], name)
 
 
+def assert_true_ranges(las):
+    for entry in las.header.vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs:
+        values = np.array(las[entry.format_name()])
+        assert (entry.min, entry.max) == (np.nanmin(values), np.nanmax(values)), entry
+
+
 @pytest.mark.parametrize(
     ("file", "options"),
     [
@@ -39,6 +45,7 @@ def test_load_export_and_load_gives_the_same_points(db, shared, tmp_path, file, 
         report.survey_points,
         "point",
     )
+    assert_true_ranges(laspy.read(tmp_path / "all.laz"))
     load(db, tmp_path / "all.laz", f"{file} again", noise="keep", **options)
     assert_same_points(db, file, f"{file} again")
 
@@ -61,7 +68,10 @@ def test_noise_withheld_points_and_a_crs_without_a_code_come_back(db, tmp_path):
 def test_a_height_that_is_not_known_is_nan(db, tmp_path):
     load_cloud(db, "no ground", ground="keep", **woodland(10, 10) | {"classification": 1})
     Export(db, "points", "no ground").write(tmp_path / "all.laz")
-    assert np.isnan(laspy.read(tmp_path / "all.laz")["HeightAboveGround"]).all()
+    las = laspy.read(tmp_path / "all.laz")
+    assert np.isnan(las["HeightAboveGround"]).all()
+    (height,) = las.header.vlrs.get("ExtraBytesVlr")[0].extra_bytes_structs
+    assert (height.min, height.max) == (None, None)
 
 
 @pytest.mark.parametrize("method", ["adaptive_maxima", "point_segmentation"])
@@ -77,6 +87,7 @@ def test_each_point_has_its_height_and_its_tree_whatever_the_tiles(db, tmp_path,
     write_points(db, survey, tiles, finder, tmp_path / "tiled.laz", lambda *_: None)
     for las in map(laspy.read, tmp_path.glob("*.laz")):
         assert len(las) == 90 * 90 * 5
+        assert_true_ranges(las)
         np.testing.assert_allclose(las["HeightAboveGround"], np.array(las.z) - 300, atol=1e-4)
         ids, counts = np.unique(las["tree_id"][las["tree_id"] > 0], return_counts=True)
         assert dict(zip(ids, counts, strict=True)) == {t["tree_id"]: t["points"] for t in stored}

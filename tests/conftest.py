@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support.programs import pdal, qgis  # noqa: F401
 from support.server import RUNTIME, new_database, private_cluster, silva
 
 ROOT = Path(__file__).resolve().parents[1]

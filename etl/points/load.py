@@ -13,7 +13,8 @@ from silvadb.etl.points.delivery.files import Delivered
 from silvadb.etl.points.delivery.plan import OUTSIDE, plan_of
 from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.points.outcome import Finding, LoadReport, Outcome, Remarks, tell
-from silvadb.etl.points.readers.pipeline import named_sources, require_pdal
+from silvadb.etl.points.readers.pdal_process import pdal_python
+from silvadb.etl.points.readers.pipeline import named_sources
 from silvadb.etl.points.review.verdict import audit_survey, tell_verdict
 from silvadb.etl.points.workers import Crash, OpenPool, Pool, Workers
 from silvadb.etl.retry import retried
@@ -92,7 +93,7 @@ def _check(db: WireDatabase, survey: str, options: LoadOptions) -> None:
         )
     if options.pipeline is not None:
         named_sources(options.pipeline)
-        require_pdal()
+        pdal_python()
     if options.dtm is not None:
         from silvadb.etl.points.intake.terrain_model import sheets_of
 

@@ -17,6 +17,7 @@ from silvadb.analytics.classes import ClassRule
 from silvadb.etl.crs import crs_name, register_srid
 from silvadb.etl.points.delivery import ledger
 from silvadb.etl.points.delivery.files import Delivered
+from silvadb.etl.points.delivery.removal import refuse_loss
 from silvadb.etl.points.derive.update import update_survey
 from silvadb.etl.points.intake import treatment
 from silvadb.etl.points.intake.census import remark_on_results, remark_on_strays
@@ -114,6 +115,7 @@ def _load(
             )
         if not file.is_as_hashed():
             raise DataError("it changed while it was read")
+        refuse_loss(db, standing.outdated, file, options, cloud.inputs if cloud else None)
     if cloud is None:
         outcome = outcome or Outcome.noted(file.name, "skipped", "it holds no points")
         with db.transaction():
@@ -198,6 +200,8 @@ def _new_file(
     options: LoadOptions,
 ) -> int:
     census, place = cloud.census, cloud.georeference
+    held = [name for name, holds_points in cloud.inputs.items() if holds_points]
+    inputs = {"inputs": held} if held else {}
     row = {
         "survey_id": ("int", survey.survey_id),
         "path": ("text", file.name),
@@ -206,7 +210,7 @@ def _new_file(
         "points": ("bigint", census.points),
         "source_crs": ("text", storable(crs_name(place.source))),
         "states_crs": ("bool", place.states_crs),
-        "options": ("jsonb", json.dumps(options.recorded())),
+        "options": ("jsonb", json.dumps(options.recorded() | inputs)),
         "ground": ("text", origin.ground),
         "marks_noise": ("bool", origin.marks_noise),
         "envelope": (f"geometry({survey.srid})", shapely.box(*cloud.box.bounds).wkb),

@@ -20,7 +20,7 @@ from silvadb.etl.points.delivery.files import Delivered, ledger_name, sha256_of,
 from silvadb.etl.points.delivery.ledger import Known
 from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.points.outcome import Outcome
-from silvadb.etl.points.readers.pipeline import named_sources
+from silvadb.etl.points.readers.pipeline import local_sources, named_sources
 from silvadb.schema.errors import DataError
 
 
@@ -51,12 +51,13 @@ class Identifier:
 
     def _on_disk(self, path: Path, name: str) -> list[Delivered | Outcome]:
         stamp, pipeline = stamp_of(path), self.options.pipeline
-        if sources := pipeline and named_sources(pipeline):
-            local = [source for source in map(Path, sources) if source.is_file()]
+        if pipeline and named_sources(pipeline):
+            if any(map(self._is_too_new, local := local_sources(pipeline))):
+                return [Outcome.waiting(name)]
             return [Delivered(path, stamp, sha256_of([path, *local]))]
         if remembered := self._remembered(path, name, stamp):
             return remembered
-        if 0 <= time.time() - path.stat().st_ctime < self.options.min_age_s:
+        if self._is_too_new(path):
             return [Outcome.waiting(name)]
         try:
             if path.is_file() and is_packed(start_of(path, 512)):
@@ -70,6 +71,9 @@ class Identifier:
             return files
         self.listed.pop(name, None)
         return [Outcome.waiting(name)]
+
+    def _is_too_new(self, path: Path) -> bool:
+        return 0 <= time.time() - path.stat().st_ctime < self.options.min_age_s
 
     def _at_address(self, address: str, name: str) -> list[Delivered | Outcome]:
         remote = probe(address, self.folder)

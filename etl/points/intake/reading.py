@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -44,6 +44,7 @@ class FileCloud:
     georeference: Georeference
     extras: tuple[Dimension, ...]
     dating: Dating
+    inputs: Mapping[str, bool]
     census: Census = field(default_factory=Census)
     blocks: dict[Block, list[NewPiece]] = field(default_factory=dict)
 
@@ -82,7 +83,9 @@ def read_file(
                 if cloud is None:
                     place = georeference(declared, chunk, options, grid, remarks)
                     extras = (Dimension(name, chunk[name].dtype.str[1:]) for name in source.kept)
-                    cloud = FileCloud(source.kind, place, tuple(extras), source.dating)
+                    cloud = FileCloud(
+                        source.kind, place, tuple(extras), source.dating, source.inputs
+                    )
                 _add(cloud, chunk, scratch, options.chunk_points)
             progress(cloud.census.points / source.points if source.points else 0)
         if cloud is not None:
@@ -96,7 +99,8 @@ def _opened(location: Location, options: LoadOptions) -> Iterator[Source]:
     with ExitStack() as stack:
         if options.pipeline is not None:
             path = stack.enter_context(on_disk(location))
-            yield stack.enter_context(open_pipeline(options.pipeline, path, keep, size))
+            has_crs = options.crs is not None
+            yield stack.enter_context(open_pipeline(options.pipeline, path, keep, size, has_crs))
             return
         stream = stack.enter_context(opened(location))
         if stream.read(4) == b"LASF" or plain_name(location).suffix.lower() in (".las", ".laz"):

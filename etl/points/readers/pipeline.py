@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import glob
 import json
-from importlib import import_module
+import os
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,6 @@ from silvadb.schema.errors import DataError
 Stage = dict[str, Any]
 
 FORM = 'Give a list of readers and filters, such as [{"type": "filters.smrf"}].'
-
-
-def require_pdal() -> None:
-    try:
-        import_module("pdal")
-    except ImportError as error:
-        raise DataError(
-            f"--pipeline needs PDAL and its Python binding: {error}",
-            "Install the PDAL library (https://pdal.io, or `conda install -c conda-forge pdal`), "
-            "then `pip install 'silvadb[pdal]'`. LAS, LAZ, COPC and text need neither.",
-        ) from None
 
 
 def stages_of(pipeline: str) -> list[Stage]:
@@ -42,22 +32,70 @@ def stages_of(pipeline: str) -> list[Stage]:
 
 
 def named_sources(pipeline: str) -> list[str]:
-    """The files or addresses that its readers name."""
-    readers = [stage for stage in stages_of(pipeline) if is_reader(stage)]
-    return [str(reader["filename"]) for reader in readers if reader.get("filename")]
+    """The files, patterns or addresses that its readers name."""
+    return [source for stage in stages_of(pipeline) if (source := source_of(stage))]
+
+
+def local_sources(pipeline: str) -> list[Path]:
+    """The files that those stand for now."""
+    names = (name for source in named_sources(pipeline) for name in _matches(source))
+    return [path for path in map(Path, names) if os.path.isfile(path)]  # noqa: PTH113
 
 
 def stages_for(pipeline: str, path: Path) -> list[Stage]:
-    """With the file given to its reader, unless its readers name their own sources."""
+    """With a reader for each file, and each stage's `tag` and `inputs` spelt out as PDAL means them.
+
+    The file goes to the pipeline's reader, unless its readers name their own sources.
+    """
     stages = stages_of(pipeline)
-    if named_sources(pipeline):
-        return stages
-    reader = stages.pop(0) if stages and is_reader(stages[0]) else {}
-    return [reader | {"filename": str(path)}, *stages]
+    if not named_sources(pipeline):
+        reader = stages.pop(0) if stages and is_reader(stages[0]) else {}
+        stages.insert(0, reader | {"filename": str(path)})
+    linked: list[Stage] = []
+    by_tag: dict[str, list[str]] = {}
+    unread: list[str] = []
+    for stage in stages:
+        if is_reader(stage):
+            source = source_of(stage)
+            parts = [with_source(stage, name) for name in _matches(source)] if source else [stage]
+        else:
+            parts, unread = [stage | {"inputs": _inputs(stage, by_tag) or unread}], []
+        tags = [f"stage{len(linked) + number}" for number in range(len(parts))]
+        linked += [part | {"tag": tag} for part, tag in zip(parts, tags, strict=True)]
+        by_tag[str(stage.get("tag"))], unread = tags, unread + tags
+    return [*linked, {"type": "filters.decimation", "step": 1, "tag": "last", "inputs": unread}]
+
+
+def source_of(stage: Stage) -> str:
+    """What a reader reads. Its `filename` may be an object, with a path and HTTP headers."""
+    given = stage.get("filename") if is_reader(stage) else None
+    return str((given.get("path") if isinstance(given, dict) else given) or "")
+
+
+def with_source(reader: Stage, name: str) -> Stage:
+    given = reader["filename"]
+    return reader | {"filename": given | {"path": name} if isinstance(given, dict) else name}
 
 
 def is_reader(stage: Stage) -> bool:
     return _kind(stage) == "readers"
+
+
+def _matches(source: str) -> list[str]:
+    """The name itself if a file has it, or if it matches none."""
+    if "://" in source or os.path.lexists(source):
+        return [source]
+    return sorted(glob.glob(source)) or [source]  # noqa: PTH207
+
+
+def _inputs(stage: Stage, by_tag: dict[str, list[str]]) -> list[str]:
+    given = stage.get("inputs") or []
+    names = list(map(str, given if isinstance(given, list) else [given]))
+    if unknown := [name for name in names if name not in by_tag]:
+        raise DataError(
+            f"the pipeline has no earlier stage tagged {unknown[0]!r}", "Check `inputs`."
+        )
+    return [tag for name in names for tag in by_tag[name]]
 
 
 def _kind(stage: Stage) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -79,6 +79,8 @@ class Source:
     """As its header has them. Given only when part of it is asked for, and they can be believed."""
     within: Callable[[Callable[[Box], bool]], Iterator[Columns]] | None = None
     """In place of `chunks`, for a file with an index: its points in the boxes that pass the test."""
+    inputs: Mapping[str, bool] = field(default_factory=dict)
+    """The sources that a pipeline names, and whether each holds any points."""
 
 
 def extra_names(names: Iterable[str]) -> list[str]:

@@ -128,12 +128,15 @@ def test_a_file_is_known_by_its_content(incoming):
     assert incoming.points() == 600
 
 
-def test_a_file_that_becomes_a_copy_or_empty_loses_its_points(incoming):
+def test_a_file_that_becomes_a_copy_loses_its_points_and_an_empty_one_does_not(incoming):
     paths = [incoming.deliver(f"{k}.las", 200 + k, k) for k in range(3)]
     incoming.run()
     shutil.copy(paths[0], paths[1])
     incoming.deliver("2.las", 0)
-    assert incoming.run() == {"0.las": "unchanged", "1.las": "duplicate", "2.las": "skipped"}
+    assert incoming.run() == {"0.las": "unchanged", "1.las": "duplicate", "2.las": "failed"}
+    assert incoming.points() == 402
+    drop_file(incoming.db, incoming.survey, "2.las")
+    assert incoming.run()["2.las"] == "skipped"
     assert incoming.points() == 200
     area = "(SELECT area_ha FROM silva_bi.surveys WHERE survey = name)"
     assert incoming.of_survey(area) == pytest.approx(0.01, abs=40 * 0.35 / 10_000)

@@ -23,14 +23,15 @@ def export(
         typer.Argument(
             metavar="WHAT",
             help="points; trees, crowns, cells or stands; chm, dtm, dsm or a mapped target such as "
-            "agb_mg_ha; workbook; plan; or a view of silva_bi.",
+            "agb_mg_ha; workbook; plan; qgis, a project; pdal, a pipeline; or a view of silva_bi.",
         ),
     ],
     file: Annotated[
         Path,
         typer.Argument(
             metavar="FILE",
-            help="Its ending is the format: .laz, .gpkg, .parquet, .csv, .xlsx, .tif or .gpx.",
+            help="Its ending is the format: .laz, .gpkg, .parquet, .csv, .xlsx, .tif, .gpx, .qgz "
+            "or .json.",
         ),
     ],
     survey: Annotated[
@@ -52,6 +53,13 @@ def export(
     decimal_comma: Annotated[
         bool, typer.Option("--decimal-comma", help="The same, with decimal commas and semicolons.")
     ] = False,
+    connection: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DSN",
+            help="How a qgis or pdal file reaches the database. Default: as this command does.",
+        ),
+    ] = None,
 ) -> None:
     """Write points, a table or a raster to a file, with its CRS."""
     from silvadb.client.export import Export
@@ -60,7 +68,7 @@ def export(
 
     with open_database() as db:
         csv = Dialect.chosen(spreadsheet, decimal_comma)
-        job = Export(db, what, survey, label, jobs, step, units.value, csv)
+        job = Export(db, what, survey, label, jobs, step, units.value, csv, connection)
         count, unit = job.write(file, overwrite)
     say(f"{file} holds {counted(count, unit)}")
 

@@ -300,13 +300,16 @@ class Connection(Verbs):
         units: str = "metric",
         spreadsheet: bool = False,
         decimal_comma: bool = False,
+        connection: str | None = None,
     ) -> int:
         """Gives how many points, rows or cells it wrote."""
         from silvadb.client.export import Export
         from silvadb.etl.export.delimited import Dialect
 
         csv = Dialect.chosen(spreadsheet, decimal_comma)
-        job = Export(self._db, what, survey, label, self._jobs, units=units, csv=csv)
+        job = Export(
+            self._db, what, survey, label, self._jobs, units=units, csv=csv, connection=connection
+        )
         return job.write(Path(*paths(file)), overwrite)[0]
 
     @_command

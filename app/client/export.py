@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from psycopg.conninfo import make_conninfo
+
 from silvadb.etl.export import layers, plans
+from silvadb.etl.export.connection import public_settings
 from silvadb.etl.export.delimited import Dialect
 from silvadb.etl.export.destination import check_destination, whole_file
 from silvadb.etl.export.units import Measure, UnitSystem
@@ -20,6 +24,7 @@ SURFACES = ("chm", "dsm", "dtm")
 TABLE_SUFFIXES = (".gpkg", ".parquet", ".csv", ".xlsx")
 RASTER_SUFFIXES = (".tif", ".tiff")
 POINT_SUFFIXES = (".laz", ".las")
+PROGRAMS = ("qgis", "pdal")
 
 Writer = Callable[[Path, Progress], int]
 
@@ -34,9 +39,10 @@ class Export:
     step: Steps = silent
     units: str = "metric"
     csv: Dialect = Dialect.plain
+    connection: str | None = None
 
     def write(self, path: Path, overwrite: bool = False) -> tuple[int, str]:
-        """Gives how many it wrote, and the word for one: row, cell, plot or point."""
+        """Gives how many it wrote, and the word for one: such as row, cell or point."""
         write, suffixes, unit = self._kind(path.suffix.lower())
         check_destination(path, self.what, suffixes, overwrite)
         if self.csv is not Dialect.plain and path.suffix.lower() != ".csv":
@@ -44,6 +50,8 @@ class Export:
                 f"--spreadsheet and --decimal-comma are for .csv files, and {path.name!r} is none",
                 "Leave them out.",
             )
+        if self.connection and self.what not in PROGRAMS:
+            raise DataError("--connection is for qgis and pdal", "Leave it out.")
         self._build_if_missing()
         try:
             with (
@@ -60,7 +68,11 @@ class Export:
 
     def _kind(self, suffix: str) -> tuple[Writer, tuple[str, ...], str]:
         """A name such as change is both a view and a raster. The file's ending then decides."""
-        if UnitSystem(self.db, self.units).is_imperial and self.what in ("points", "plan"):
+        if UnitSystem(self.db, self.units).is_imperial and self.what in (
+            "points",
+            "plan",
+            *PROGRAMS,
+        ):
             raise DataError(f"{self.what} has no form in imperial units", "Leave --units out.")
         if self.what == "points":
             return self._points, POINT_SUFFIXES, "point"
@@ -68,6 +80,10 @@ class Export:
             return self._plan, (".gpx", *TABLE_SUFFIXES), "plot"
         if self.what == "workbook":
             return self._workbook, (".xlsx",), "row"
+        if self.what == "qgis":
+            return self._qgis, (".qgz", ".qgs"), "layer"
+        if self.what == "pdal":
+            return self._pdal, (".json",), "stage"
         is_table = layers.is_table(self.db, self.what)
         rasters = []
         if suffix in RASTER_SUFFIXES or not is_table:
@@ -78,8 +94,9 @@ class Export:
             return self._table, TABLE_SUFFIXES, "row"
         raise DataError(
             f"there is nothing named {self.what!r} to export",
-            f"Use points, workbook, plan, a layer ({', '.join(layers.LAYERS)}), a raster "
-            f"({', '.join(rasters)}) or a view of silva_bi ({', '.join(layers.bi_views(self.db))}).",
+            f"Use points, workbook, plan, qgis, pdal, a layer ({', '.join(layers.LAYERS)}), "
+            f"a raster ({', '.join(rasters)}) "
+            f"or a view of silva_bi ({', '.join(layers.bi_views(self.db))}).",
         )
 
     def _survey(self) -> Survey:
@@ -95,6 +112,8 @@ class Export:
         return [*layers.mapped_targets(self.db, self._survey()), *products]
 
     def _build_if_missing(self) -> None:
+        if self.what == "pdal":
+            self.db.rows("SELECT silva.pdal_pipeline($1::text)", self._survey().name)
         product = "trees" if self.what == "crowns" else self.what
         if product not in (*SURFACES, "trees") or self.label:
             return
@@ -135,6 +154,23 @@ class Export:
         if any_stale:
             self._warn_of_stale("a result in the workbook")
         return rows
+
+    def _qgis(self, path: Path, _: Progress) -> int:
+        from silvadb.client.qgis import write_project
+
+        if self.survey is None:
+            raise DataError("no survey is named for qgis", "Give one with --survey.")
+        connection = public_settings(self.db, self.connection)
+        return write_project(self.db, self.survey, self.label, connection, path)
+
+    def _pdal(self, path: Path, _: Progress) -> int:
+        if self.label:
+            raise DataError("pdal has no labels", "Leave the label out.")
+        connection = make_conninfo("", **public_settings(self.db, self.connection))
+        query = "SELECT silva.pdal_pipeline($1::text, connection => $2::text)::text"
+        stages = json.loads(self.db.value(query, self.survey, connection))
+        path.write_text(json.dumps(stages, indent=2) + "\n")
+        return len(stages)
 
     def _plan(self, path: Path, _: Progress) -> int:
         from silvadb.etl.export.tables import write_table

@@ -34,7 +34,7 @@ LANGUAGE sql STABLE AS $$
     -- function with its reader's rights, who still cannot call it by name without USAGE on silva.
     SELECT oid, format('REVOKE ALL ON ROUTINE %1$s FROM PUBLIC; GRANT EXECUTE ON ROUTINE %1$s TO %2$s',
         oid::regprocedure, CASE WHEN proname IN ('_stale_runs', '_shown_surveys', '_shows_map') THEN 'PUBLIC'
-                                WHEN proname IN ('_map_view', '_touch', '_keep_outline', 'register_rasters')
+                                WHEN proname IN ('_map_view', '_touch', '_keep_outline', 'register_rasters', '_pdal_views')
                                 THEN 'silva_analyst, silva_contributor' ELSE 'silva_loader' END)
     FROM pg_proc WHERE pronamespace = 'silva'::regnamespace AND prosecdef
      AND silva._installed()->'objects' ? ('ROUTINE ' || (pg_identify_object(tableoid, oid, 0)).identity)

@@ -143,3 +143,11 @@ CALL silva._describe('silva_bi.biomass_cells',
     'agb_mg', 'Tonnes of biomass on area_ha.',
     'carbon_mg', 'Tonnes of carbon on area_ha.');
 CALL silva._inherit_comments('silva_bi.biomass_cells', 'silva_bi.stand_density_cells');
+
+CREATE OR REPLACE VIEW silva_bi.cell_estimates AS
+SELECT id, survey, target, stand_id, value, lower, upper, coverage, extrapolated, stale,
+       (cell_column + 0.5) * cell_m AS x, -(cell_row + 0.5) * cell_m AS y, cell_m,
+       ST_X(ST_Centroid(wgs84)) AS lon, ST_Y(ST_Centroid(wgs84)) AS lat, wgs84::geometry(Polygon, 4326) AS geom
+FROM silva.map_cells JOIN silva._maps USING (run_id);
+COMMENT ON VIEW silva_bi.cell_estimates IS 'One row per grid cell and target, a user''s own too.';
+CALL silva._inherit_comments('silva_bi.cell_estimates', 'silva_bi.stand_density_cells', 'silva.cell_estimates');

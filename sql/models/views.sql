@@ -63,11 +63,13 @@ CREATE OR REPLACE VIEW silva_bi.plot_estimates AS
 SELECT id, survey, row_id AS plot_id, target, observed, predicted, predicted_cv, lower, upper,
        extrapolated, cv_group, model, campaign, note, stale,
        ST_X(silva._wgs84(centre)) AS lon, ST_Y(silva._wgs84(centre)) AS lat,
-       silva._wgs84(centre)::geometry(Point, 4326) AS geom
+       silva._wgs84(centre)::geometry(Point, 4326) AS geom, ST_X(centre) AS x, ST_Y(centre) AS y
 FROM silva.model_rows JOIN silva._models USING (run_id) WHERE in_use AND level = 'plot';
 COMMENT ON VIEW silva_bi.plot_estimates IS 'One row per plot and target, from the model in use.';
 CALL silva._describe('silva_bi.plot_estimates',
     'plot_id', 'The plot''s id in its campaign.',
+    'x', 'Its centre''s x, in the survey''s CRS.',
+    'y', 'Its centre''s y, in the survey''s CRS.',
     'lon', 'Longitude of its centre; NULL in local coordinates.',
     'lat', 'Latitude of its centre.',
     'geom', 'Its centre in WGS 84; NULL in local coordinates.');

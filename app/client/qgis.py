@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -9,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from matplotlib.ticker import MaxNLocator
 from psycopg.sql import Identifier, quote
 
 from silvadb.analytics.grid import Box
 from silvadb.client import qgis_xml as xml
 from silvadb.client.qgis_xml import Group, MapLayer
 from silvadb.etl.export.destination import file_crs
-from silvadb.report.scales import ticks
 from silvadb.report.words import in_order, title_of, typeset
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
@@ -186,7 +187,10 @@ class Layers:
             f"""SELECT percentile_disc('{{0.02, 0.98}}'::float8[]) WITHIN GROUP (ORDER BY {column})
                 FROM ({query}) layer"""
         )
-        return ticks(*ends)[1:-1] if ends else []
+        if not ends or math.isclose(*ends, rel_tol=1e-4):
+            return []
+        ticks = MaxNLocator(len(AMOUNT) - 1, steps=[1, 2, 5, 10]).tick_values(*ends)
+        return [round(float(tick), 9) for tick in ticks[1:-1]]
 
     def _own(self, target: str | None = None) -> str:
         return f"survey = {quote(self.survey)}" + (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
@@ -14,9 +16,14 @@ PUBLIC = ("service", "host", "hostaddr", "port", "dbname", "user", "sslmode", "s
 def public_settings(db: WireDatabase, connection: str | None) -> dict[str, str]:
     """Those of the given string, or of this session. Never a password."""
     info = db.connection.info
-    given = {"host": info.host, "port": info.port, "dbname": info.dbname, "user": info.user}
+    own: dict[str, Any] = {
+        "host": info.host,
+        "port": info.port,
+        "dbname": info.dbname,
+        "user": info.user,
+    }
     try:
-        given = conninfo_to_dict(connection) if connection else conninfo_to_dict(db.dsn) | given
+        given = conninfo_to_dict(connection) if connection else conninfo_to_dict(db.dsn, **own)
     except psycopg.ProgrammingError:
         # libpq's own message would quote the string.
         raise DataError(

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 
 from silvadb.etl.crs import canonical, crs_name
-from silvadb.etl.points.access.https import public_name
 from silvadb.etl.points.readers.pipeline import Stage, is_reader, source_of
 from silvadb.etl.points.readers.source import Declared
 from silvadb.etl.points.readers.wkt import declared_by_wkt
@@ -28,7 +28,9 @@ MEND = (
 def title_of(reader: Stage) -> str:
     """Without the password or the token of an address."""
     source = os.fsencode(source_of(reader)).decode("utf-8", "backslashreplace")
-    return public_name(source) if "://" in source else source or str(reader.get("type"))
+    if "://" in source:
+        return re.sub(r"(?<=//)[^/?]*@|\?.*", "", source)
+    return source or str(reader.get("type"))
 
 
 def final_crs(

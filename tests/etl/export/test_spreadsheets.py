@@ -66,7 +66,7 @@ def test_the_workbook_holds_the_views_with_their_units_and_method(db, tmp_path):
     method = {row["Subject"]: row["How it was done"] for row in book["Method"]}
     rmse = db.value("SELECT rmse_cv FROM silva_bi.models WHERE target = 'volume_m3_ha' AND in_use")
     assert f"RMSE {rmse:.4g} m3/ha" in method["Accuracy: volume_m3_ha"]
-    assert "Jenkins" in method["Biomass"]
+    assert "Forrester" in method["Biomass"]
     assert "Out of date" not in method
     assert all(row["Meaning"] for row in book["Columns"])
 

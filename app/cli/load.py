@@ -102,10 +102,31 @@ def _print_report(report: LoadReport, dry_run: bool) -> None:
         print(_audit_text(outcome))
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.items()) or "none"
     if dry_run:
+        if len(audited := [outcome for outcome in report.files if outcome.audit]) > 1:
+            print(_overview(audited))
         print(f"Nothing was written. After a load, the files would be: {tally}.")
     else:
         points = counted(report.survey_points, "point")
         print(f"Files: {tally}. Survey {report.survey} holds {points}.")
+
+
+def _overview(files: list[Outcome]) -> str:
+    """What the files have in common, and how they differ: a delivery's list is too long to read."""
+    audits = [outcome.audit or {} for outcome in files]
+    systems = Counter(audit["crs"] for audit in audits)
+    rows = [
+        ("points", f"{sum(outcome.points or 0 for outcome in files):,}"),
+        ("crs", "; ".join(f"{crs}: {counted(count, 'file')}" for crs, count in systems.items())),
+    ]
+    if densities := [audit["points_m2"] for audit in audits if audit["points_m2"]]:
+        rows.append(("points_m2", f"{min(densities):g} to {max(densities):g}"))
+    if warned := [outcome.file for outcome in files if outcome.remarks.warnings]:
+        rows.append(("warnings", f"in {counted(len(warned), 'file')}, the first {warned[0]}"))
+    lines = [
+        f"The {len(files):,} files that were read",
+        *(f"  {name:<11} {text}" for name, text in rows),
+    ]
+    return printable("\n".join([*lines, ""]))
 
 
 def _record(outcome: Outcome) -> dict[str, Any]:

@@ -64,3 +64,10 @@ def test_a_slip_in_the_command_is_not_held_against_the_files(db, folder):
     done = silva(db, "load", folder, "--survey", "slip", "--crs", "EPSG:0")
     assert (done.returncode, rows_of(db, "slip")) == (1, [[], []])
     assert "'EPSG:0' is not a known CRS" in done.stderr
+
+
+def test_a_dry_run_of_several_files_ends_with_a_summary(db, folder):
+    done = silva(db, "load", folder, "--dry-run", "--crs", "EPSG:25832", "--jobs", 1)
+    summary = done.stdout.partition("The 2 files that were read\n")[2]
+    assert f"points      {2 * (20 * 20 + 9 * 9)}\n" in summary
+    assert "UTM zone 32N): 2 files" in summary

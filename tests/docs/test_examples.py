@@ -38,8 +38,8 @@ def run_python(_, block, names):
 
 @contextmanager
 def following(page, cluster, template, folder):
-    """Runs the page in order, in a new database that it then gives. Its files are removed."""
-    given, names = set(folder.iterdir()), {"__name__": "__main__"}
+    """Runs the page in order, in a new database that it then gives. Its exports are removed."""
+    given, names = {*folder.iterdir(), folder / "silva-out"}, {"__name__": "__main__"}
     with new_database(cluster, template) as db, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setenv("SILVA_DSN", db.dsn)

@@ -1,4 +1,4 @@
-"""The files that the manual's examples name: a simulated hectare in eight stands, with 16 plots."""
+"""The files that the manual's examples name: a simulated hectare in eight stands, with 12 plots."""
 
 import json
 import shutil
@@ -30,10 +30,12 @@ def write_examples(folder):
 
 def _add_columns(files):
     plots = pd.read_csv(files.plots)
+    plots = plots[plots.index % 4 < 3].reset_index(drop=True)
     plots["cluster"] = plots.index // 2
     plots["canopy_cover"] = np.linspace(0.95, 0.5, len(plots)).round(2)
     plots.to_csv(files.plots, index=False)
     trees, known = pd.read_csv(files.trees), files.forest.trees
+    trees = trees[trees.plot_id.isin(plots.plot_id)].copy()
     for name in ("crown_diameter_m", "crown_length_m"):
         trees[name] = trees.tree_id.map(
             dict(zip(known.tree_id, getattr(known, name).round(1), strict=True))

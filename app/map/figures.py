@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from silvadb.report.words import in_order, listed, title_of, typeset
+from silvadb.report.words import in_order, title_of, typeset
 from silvadb.schema.database import Database, Row
 from silvadb.schema.errors import DataError
 
@@ -67,16 +67,10 @@ def of_stand(db: Database, survey: str, stand: str) -> dict[str, Any]:
     if not estimates:
         raise DataError(f"survey {survey} has no stand {stand!r}")
     stock = db.rows(STOCK, survey, stand)
-    alike = {
-        frozenset([row["species"], *others.split(", ")])
-        for row in stock
-        if (others := row.pop("not_told_from"))
-    }
     notes = {note for row in stock if (note := row.pop("note"))}
-    notes |= {
-        f"LiDAR does not tell {listed(sorted(group))} apart: trust only their sum"
-        for group in alike
-    }
+    if any(row["not_told_from"] for row in stock):
+        query = "SELECT max(note) FROM silva_bi.stock_accuracy WHERE survey = $1::text"
+        notes |= {*filter(None, (db.value(query, survey) or "").split("; "))}
     return {
         **_table(estimates),
         "stand_id": stand,

@@ -39,17 +39,19 @@ def own_login(db: WireDatabase) -> str:
 
 
 class Sessions:
-    """Connections are kept, since a new backend takes a second to load Python."""
+    """Connections are kept by role, so that a drawn area gets one that has loaded Python."""
 
     def __init__(self, dsn: str) -> None:
         self._dsn = make_conninfo(dsn, application_name="silva serve")
-        self._idle: LifoQueue[WireDatabase] = LifoQueue()
+        self._idle: dict[str, LifoQueue[WireDatabase]] = {
+            role: LifoQueue() for role in (READER, CONTRIBUTOR)
+        }
 
     @contextmanager
     def reading(self, role: str = READER) -> Iterator[WireDatabase]:
         """One read-only snapshot, with at most the rights of that role."""
         try:
-            db = self._idle.get_nowait()
+            db = self._idle[role].get_nowait()
         except Empty:
             db = WireDatabase(self._dsn)
         try:
@@ -58,8 +60,9 @@ class Sessions:
                 db.rows(STEP_DOWN, role)
                 yield db
         finally:
-            self._idle.put(db)
+            self._idle[role].put(db)
 
     def close(self) -> None:
-        while not self._idle.empty():
-            self._idle.get().close()
+        for idle in self._idle.values():
+            while not idle.empty():
+                idle.get().close()

@@ -53,6 +53,7 @@ async function openSurvey(name) {
   layers.addLayer(stands = standLayer(name, id => colourOf(id)));
   layers.addLayer(trees = treeLayer(name, server.trees_from_zoom, survey.bounds));
   showWhole();
+  showHint();
   await colourBy(byId('colour').value);
 }
 
@@ -151,7 +152,7 @@ function showSide(view = side) {
 function showHint() {
   byId('draw').textContent = giveUpSketch ? 'Cancel' : 'Draw an area';
   byId('hint').textContent = giveUpSketch ? 'Click each corner, and double-click the last.'
-    : map.getZoom() < server.trees_from_zoom ? 'Click a stand. Zoom in for the trees.' : '';
+    : survey?.whole.estimates.length && map.getZoom() < server.trees_from_zoom ? 'Click a stand. Zoom in for the trees.' : '';
 }
 
 function toggleSketch() {
@@ -196,7 +197,6 @@ async function start() {
   if (!server.may_draw) byId('draw').title = 'This needs a login with the role contributor.';
   await openSurvey(byId('survey').value);
   byId('draw').disabled = !server.may_draw;
-  showHint();
 }
 
 start().catch(complain);

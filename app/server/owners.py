@@ -26,6 +26,8 @@ MEMBERSHIPS = """
     FROM pg_auth_members
     WHERE member IN (SELECT id FROM users UNION SELECT refobjid FROM pg_shdepend
                      JOIN pg_database ON oid = dbid WHERE datname = current_database())
+      -- `silva serve` makes its own login anew. Restored, it could not log in.
+      AND pg_get_userbyid(member) <> 'silva_map'
     ORDER BY 1, 2
 """
 SHARED = """

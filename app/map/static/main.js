@@ -48,11 +48,11 @@ async function openSurvey(name) {
   const {top_m} = survey.canopy;
   survey.bounds = boundsOf(survey.extent ?? [0, 0, 1, 1]);
   layers.clearLayers();
+  showWhole();
   map.fitBounds(survey.bounds, {animate: false});
   layers.addLayer(top_m ? canopyLayer(name, top_m, survey.bounds) : groundLayer(name, survey.bounds));
   layers.addLayer(stands = standLayer(name, id => colourOf(id)));
   layers.addLayer(trees = treeLayer(name, server.trees_from_zoom, survey.bounds));
-  showWhole();
   showHint();
   await colourBy(byId('colour').value);
 }

@@ -14,6 +14,7 @@ from silvadb.map import canopy, side_view, tiles
 from silvadb.map.sessions import CONTRIBUTOR, Sessions, own_login
 from silvadb.map.tiles import Tile
 from silvadb.map.web import create_app
+from silvadb.server.owners import append_memberships
 from support.server import connected_as
 
 WEST, SOUTH = 440_000, 5_310_000
@@ -59,6 +60,13 @@ def test_it_has_a_readers_rights_and_never_writes(demo_db):
                 db.rows("DELETE FROM silva.campaigns")
     query = "SELECT NOT rolsuper AND rolpassword IS NULL FROM pg_authid WHERE rolname = 'silva_map'"
     assert demo_db.value(query)
+
+
+def test_a_backup_leaves_out_its_login(web, demo_db, tmp_path):
+    append_memberships(demo_db, tmp_path / "backup")
+    named = (tmp_path / "backup").read_text()
+    assert "silva_contributor" in named
+    assert "silva_map" not in named
 
 
 def test_stands_lie_on_their_pixels(web):

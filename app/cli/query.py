@@ -52,14 +52,16 @@ def run(
     from silvadb.runner.scheduler import open_scheduler
     from silvadb.server.connection import open_database
 
-    with open_scheduler(address) as scheduler, open_database() as db:
+    with NOTES.gathered(), open_scheduler(address) as scheduler, open_database() as db:
         if not scheduler:
             warm_companions(db, jobs or default_jobs())
         for number, call in enumerate(calls, 1):
             title = f"running {number} of {len(calls)}" if calls[1:] else "running"
-            with NOTES.gathered(), step(title) as progress:
+            with step(title) as progress:
                 ending = run_procedure(db, call, jobs=jobs, progress=progress, scheduler=scheduler)
-            exit_if_refused(ending.refusals)
+            if ending.refusals:
+                break
+    exit_if_refused(ending.refusals)
 
 
 @commands.command()

@@ -138,6 +138,8 @@ class MapFigure:
         place = 14 / self.width, y / self.height, 250 / self.width, 11 / self.height
         legend = self.figure.add_axes(place, gid="legend")
         self.figure.colorbar(colours.scale, legend, orientation="horizontal", extend=colours.beyond)
+        for shades in legend.collections:
+            shades.set_edgecolor("face")  # or seams show between them
         labels = list(map(tick_label, colours.ticks))
         every = 1 if len(labels) * max(map(len, labels)) <= 30 else 2
         legend.set_xticks(colours.ticks[::every], labels[::every])

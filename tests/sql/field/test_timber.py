@@ -37,7 +37,8 @@ def equation_notes(db, name):
 
 def of_campaign(db, function, name):
     query = (
-        f"SELECT f.* FROM silva.campaigns, silva.{function}(campaign_id) f WHERE name = $1::text"
+        f"SELECT f.* FROM silva.campaigns, silva.{function}(campaign_id) f "
+        "WHERE campaigns.name = $1::text"
     )
     return [tuple(row.values()) for row in db.rows(query, name)]
 

@@ -88,7 +88,7 @@ def _axes(figure: Figure, x: tuple[str, list[float]], y: tuple[str, list[float]]
 
 
 def scatter(observed: Sequence[float], predicted: Sequence[float], unit: str) -> Markup:
-    ticks = round_ticks(min([0, *observed, *predicted]), max([*observed, *predicted], default=1))
+    ticks = round_ticks(min([0, *observed, *predicted]), max([*observed, *predicted], default=1), 5)
     figure, suffix = new_figure(360, 324), f" ({unit})" * bool(unit)
     axes = _axes(
         figure, (f"Predicted, cross-validated{suffix}", ticks), (f"Observed{suffix}", ticks)

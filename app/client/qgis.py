@@ -24,21 +24,19 @@ from silvadb.schema.errors import DataError
 # Both run from light to dark, so that they read in grey and to the colour-blind.
 CANOPY = ("#f4f0dc", "#c3d68f", "#6fae68", "#26734f", "#0a3230")
 AMOUNT = ("#fdf5dd", "#f9dc9c", "#eeb25e", "#d5802f", "#a8541f", "#73330f", "#47200d")
+# A full join is never a nested loop, and the numbering keeps QGIS's own filter from making it one.
 STANDS = """
-    SELECT stands.*, ST_Multi(outline) AS shape
-    FROM (SELECT {columns} FROM silva_bi.stands WHERE {own}) stands
-    JOIN (SELECT stand_id, ST_Union(outline) AS outline FROM silva_bi.outlines
-          WHERE {own} AND stand_id IS NOT NULL GROUP BY stand_id) outlines USING (stand_id)"""
-ESTIMATES = """
-    SELECT stands.id, stand_id, mean, se, lower, upper, unit, estimates.area_ha, total, total_se,
-           estimates.estimator, estimates.note, estimates.stale, shape
-    FROM ({stands}) stands
-    JOIN (SELECT * FROM silva_bi.estimates WHERE {own}) estimates USING (stand_id)"""
+    SELECT row_number() OVER (ORDER BY stand_id) AS id, *
+    FROM (SELECT {columns} FROM silva_bi.{view} WHERE {rows}) figures
+    FULL JOIN (SELECT stand_id, ST_Multi(ST_Union(outline)) AS shape FROM silva_bi.outlines
+               WHERE {own} AND stand_id IS NOT NULL GROUP BY stand_id) outlines USING (stand_id)"""
 CELLS = """
     SELECT id, stand_id, value, lower, upper, coverage, extrapolated, stale,
            ST_Expand(ST_Point(x, y, {srid}), cell_m / 2) AS shape
     FROM silva_bi.cell_estimates WHERE {own}"""
-POINTS = "SELECT {columns}, ST_Point(x, y, {srid}) AS shape FROM silva_bi.{view} WHERE {own}"
+PLOTS = """SELECT id, {columns}, ST_Point(x, y, {srid}) AS shape FROM silva_bi.plot_estimates
+           WHERE {own}"""
+TREES = "SELECT id, {columns}, top AS shape FROM silva_bi.tree_tops WHERE {own}"
 SURVEY = """
     SELECT srid, ST_XMin(box) AS xmin, ST_YMin(box) AS ymin, ST_XMax(box) AS xmax, ST_YMax(box) AS ymax
     FROM silva_bi.surveys, (SELECT ST_Extent(outline) AS box FROM silva_bi.outlines
@@ -96,14 +94,12 @@ class Layers:
             yield self._trees()
         if not targets:
             return
-        stands = STANDS.format(columns=self._columns("stands"), own=self._own())
+        stands = self._stands("stands")
         border = xml.symbol("fill", style="no", outline_color="40,40,40,255", outline_width=0.5)
-        style = [xml.single(border), xml.labels("stand_id", 10, placement=4)]
+        style = [xml.single(border), xml.labels("stand_id", 10, placement=4, from_scale=25_000)]
         yield MapLayer("stands", "Stands", self._vector(stands, "MultiPolygon"), style)
-        stands = STANDS.format(columns="id, stand_id", own=self._own())
         for number, target in enumerate(targets):
-            own = self._own(target)
-            by_stand = ESTIMATES.format(stands=stands, own=own)
+            by_stand = self._stands("estimates", target)
             yield MapLayer(
                 key=f"stand_target_{number}",
                 title=f"{titles[target]} by stand",
@@ -148,18 +144,20 @@ class Layers:
     def _plots(self, titles: Mapping[str, str]) -> Iterator[MapLayer]:
         query = f"SELECT DISTINCT target FROM silva_bi.plot_estimates WHERE {self._own()}"
         for target in in_order([row["target"] for row in self.db.rows(query)])[:1]:
+            columns = self._columns("plot_estimates")
+            plots = PLOTS.format(columns=columns, srid=self.srid, own=self._own(target))
             mark = xml.symbol(
                 "marker", name="diamond", size=3, color="29,78,216,255", outline_color="#ffffff"
             )
             yield MapLayer(
                 key="plots",
                 title=f"Plots: {titles.get(target, title_of(target))}",
-                source=self._points("plot_estimates", self._own(target)),
+                source=self._vector(plots, "Point"),
                 style=[xml.single(mark), xml.labels("plot_id", 8, placement=0, from_scale=1500)],
             )
 
     def _trees(self) -> MapLayer:
-        query = f"SELECT height_m FROM silva_bi.trees WHERE {self._own()}"
+        query = TREES.format(columns=self._columns("tree_tops"), own=self._own())
         breaks = self._breaks(query, "height_m")
         marks = [
             xml.symbol(
@@ -167,7 +165,7 @@ class Layers:
             )
             for number in range(len(breaks) + 1)
         ]
-        source, style = self._points("trees", self._own()), xml.graduated("height_m", breaks, marks)
+        source, style = self._vector(query, "Point"), xml.graduated("height_m", breaks, marks)
         return MapLayer("trees", "Trees: height (m)", source, [style], from_scale=1000)
 
     def _classes(self, query: str, column: str) -> Element:
@@ -201,13 +199,13 @@ class Layers:
         return self.db.value(
             """SELECT string_agg(quote_ident(attname), ', ' ORDER BY attnum) FROM pg_attribute
                WHERE attrelid = $1::text::regclass AND attnum > 0
-                 AND attname NOT IN ('geom', 'lon', 'lat')""",
+                 AND attname NOT IN ('id', 'geom', 'lon', 'lat', 'top')""",
             f"silva_bi.{view}",
         )
 
-    def _points(self, view: str, own: str) -> str:
-        query = POINTS.format(columns=self._columns(view), srid=self.srid, view=view, own=own)
-        return self._vector(query, "Point")
+    def _stands(self, view: str, target: str | None = None) -> str:
+        rows = self._own(target)
+        return STANDS.format(columns=self._columns(view), view=view, rows=rows, own=self._own())
 
     def _vector(self, query: str, kind: str) -> str:
         one_line = re.sub(r"\n\s*", " ", query.strip())

@@ -119,7 +119,7 @@ def project(title: str, crs: CRS, extent: Box, layers: Sequence[MapLayer]) -> by
     canvas = node(
         "mapcanvas",
         node("units", "meters"),
-        node("extent", *(node(edge, str(at)) for edge, at in edges.items())),
+        _extent(edges),
         node("destinationsrs", _crs(crs)),
         name="theMapCanvas",
     )
@@ -127,10 +127,12 @@ def project(title: str, crs: CRS, extent: Box, layers: Sequence[MapLayer]) -> by
     root = node(
         "qgis",
         node("title", title),
+        # QGIS then takes each layer's extent from here, and not from all of its rows.
+        node("trust", active=1),
         node("projectCrs", _crs(crs)),
         node("layer-tree-group", *_tree(layers)),
         canvas,
-        node("projectlayers", *(_layer(layer, crs) for layer in layers)),
+        node("projectlayers", *(_layer(layer, crs, edges) for layer in layers)),
         node("properties", is_projected),
         node("ProjectViewSettings", node("DefaultViewExtent", _crs(crs), **edges)),
         projectname=title,
@@ -161,13 +163,14 @@ def _tree(layers: Sequence[MapLayer]) -> Iterator[Element]:
         yield node("layer-tree-group", *entries, name=group.title, **shown, **exclusive)
 
 
-def _layer(layer: MapLayer, crs: CRS) -> Element:
+def _layer(layer: MapLayer, crs: CRS, edges: Mapping[str, float]) -> Element:
     return node(
         "maplayer",
         node("id", _id(layer)),
         node("datasource", layer.source),
         node("layername", layer.title),
         node("srs", _crs(crs)),
+        *([] if layer.is_raster else [_extent(edges)]),
         node("provider", "postgresraster" if layer.is_raster else "postgres"),
         *layer.style,
         type="raster" if layer.is_raster else "vector",
@@ -177,6 +180,10 @@ def _layer(layer: MapLayer, crs: CRS) -> Element:
         minScale=layer.from_scale,
         maxScale=layer.to_scale,
     )
+
+
+def _extent(edges: Mapping[str, float]) -> Element:
+    return node("extent", *(node(edge, str(at)) for edge, at in edges.items()))
 
 
 def _id(layer: MapLayer) -> str:

@@ -150,6 +150,11 @@ class Export:
 
         if self.label:
             raise DataError("the workbook has no labels", "Leave the label out.")
+        if not self.db.value("SELECT has_schema_privilege('silva', 'USAGE')"):
+            raise DataError(
+                "a reader cannot write the workbook, whose method comes from the stored runs",
+                "Log in as a contributor, or export each view, such as silva_bi.stands, as .xlsx.",
+            )
         rows, any_stale = write_workbook(self.db, self._survey().name, path, self.units)
         if any_stale:
             self._warn_of_stale("a result in the workbook")

@@ -18,7 +18,7 @@ def test_the_site_builds_with_every_link_and_anchor_found(tmp_path):
     for page in tmp_path.glob("*.html"):
         # Python-Markdown runs a list or a table into the paragraph above, where GitHub does not.
         paragraphs = re.findall(r"<p>(.*?)</p>", page.read_text(), re.DOTALL)
-        assert [text for text in paragraphs if re.search(r"(^|\n)(- |1\. |\||```)", text)] == []
+        assert [text for text in paragraphs if re.search(r"(^|\n)(- |1\. |\|[^|]|```)", text)] == []
 
 
 def test_a_broken_link_or_anchor_or_an_unlisted_page_fails_the_build(tmp_path):

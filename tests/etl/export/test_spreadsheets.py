@@ -12,7 +12,7 @@ from openpyxl.utils.escape import unescape
 from silvadb.client.export import Export
 from silvadb.etl.export.delimited import Dialect
 from silvadb.schema.errors import DataError
-from support.server import silva
+from support.server import connected_as, silva
 
 NAMES = ["Müllerhöhe", "=1+1", "@SUM(A1)", "#N/A", "007", "a\x07b\r\n", "_x0041_", " <b>&; "]
 
@@ -137,6 +137,13 @@ def test_csv_for_spreadsheets_has_a_mark_and_no_outline(db, tmp_path, option, de
     assert header == ["'=name", "tree_id", "height_m", "nothing", "seen"]
     assert [row[0] for row in rows[:3]] == ["Müllerhöhe", "'=1+1", "'@SUM(A1)"]
     assert rows[0][2] == height
+
+
+def test_a_contributor_writes_the_workbook_and_a_reader_is_told_what_to_do(db, tmp_path):
+    with connected_as(db, "reader") as reader, pytest.raises(DataError, match="a reader cannot"):
+        Export(reader, "workbook", "demo").write(tmp_path / "w.xlsx")
+    with connected_as(db, "contributor") as contributor:
+        assert len(sheets_of(contributor, "workbook", tmp_path / "w.xlsx", "demo")["Stands"]) == 8
 
 
 def test_a_stale_workbook_says_so(db, tmp_path, notes):

@@ -6,6 +6,7 @@
 """
 
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +19,13 @@ from silvadb.analytics.simulation.scanner import Flight, scan
 from silvadb.analytics.simulation.stands import EAST, NORTH, Habit
 from silvadb.analytics.trees.catalogue import segmenter
 from silvadb.analytics.volumes.crown_points import CrownPoints
+from silvadb.analytics.volumes.doubts import StandCrowns, doubts
 from silvadb.analytics.volumes.solid import COEFFICIENTS, CrownSolid
 
-BOX = Box(EAST, NORTH, EAST + 44, NORTH + 44)
+SIDE_M = 44
+BOX = Box(EAST, NORTH, EAST + SIDE_M, NORTH + SIDE_M)
 FLIGHTS = Flight(4), Flight(20), Flight.drone(80), Flight.drone(400)
-FIT_SEED, SCORE_SEED, VARIED = 0, 2000, 20
+FIT_SEED, SCORE_SEED, VARIED, VARIED_IN_FIT = 0, 2000, 20, 50
 CONE = Habit(("",), (1.2, 0.15), 0.5, 0.01, 1.0, 0.0, 40.0)
 POROUS_CONE = replace(CONE, foliage_per_m=0.7)
 
@@ -80,13 +83,15 @@ def _inside(places):
 
 
 def measured(forest, flight):
-    """Each crown's volume before the factor, as a share of the stand's true total; and its terms."""
+    """Each crown's volume before the factor, as a share of the stand's true total; its terms; and
+    whether the stand gets a warning."""
     cloud = scan(forest, flight, BOX.grown(1))
     segments = segmenter(None).segment(cloud)
     crowns = CrownPoints.of(cloud, segments.labels, len(segments.tops)).above(2)
     volume_m3, terms = CrownSolid().solids(crowns, lambda: None)
     truth_m3 = forest.trees.crown_volume_m3 @ _inside(forest.trees)
-    return volume_m3 * _inside(segments.tops) / truth_m3, terms
+    stand = StandCrowns.of(segments, BOX.owns(segments.tops.x, segments.tops.y), SIDE_M**2)
+    return volume_m3 * _inside(segments.tops) / truth_m3, terms, bool(doubts([stand]))
 
 
 def ratio(shares, terms, coefficients=COEFFICIENTS):
@@ -95,15 +100,20 @@ def ratio(shares, terms, coefficients=COEFFICIENTS):
 
 def fit():
     forests = [forest for seed in (0, 20) for _, forest in named_stands(FIT_SEED + seed)]
-    forests += [varied_stand(FIT_SEED + i) for i in range(VARIED)]
-    scans = [measured(forest, flight) for forest in forests for flight in FLIGHTS[:3]]
+    forests += [varied_stand(FIT_SEED + i) for i in range(VARIED_IN_FIT)]
+    scans = [measured(forest, flight)[:2] for forest in forests for flight in FLIGHTS[:3]]
     found = least_squares(lambda c: [np.log(ratio(*one, c)) for one in scans], COEFFICIENTS)
     print(found.x.round(2).tolist())
 
 
 def score():
+    outcomes = Counter()
+
     def errors(forest):
-        return [100 * (ratio(*measured(forest, flight)) - 1) for flight in FLIGHTS]
+        scans = [measured(forest, flight) for flight in FLIGHTS]
+        found = [100 * (ratio(shares, terms) - 1) for shares, terms, _ in scans]
+        outcomes.update((abs(e) <= 20, scan[2]) for e, scan in zip(found, scans, strict=True))
+        return found
 
     def row(name, values, form="+.0f"):
         print(f"| {name} |", *(f"{value:{form}} |" for value in values), flush=True)
@@ -115,6 +125,9 @@ def score():
     for name, summary in (("mean", np.mean), ("lowest", np.min), ("highest", np.max)):
         row(f"{VARIED} varied stands: {name}", summary(varied, axis=0))
     row("those within 20%", (abs(varied) <= 20).sum(axis=0), "d")
+    for is_right, name in ((True, "within 20%"), (False, "further off")):
+        warned = outcomes[is_right, True]
+        print(f"{name}: {warned + outcomes[is_right, False]} scans, {warned} with a warning")
 
 
 if __name__ == "__main__":

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from tree_references import DrawnPlot, drawn_plots, mapped_plots
-from tree_training import MEMBERS, STANDS, Trainer, averaged, real_examples, simulated_examples
-from varied_stands import varied_stand
+from tree_references import DrawnPlot, Plot, drawn_plots, mapped_plots
+from tree_training import MEMBERS, Trainer, averaged, real_examples, simulated_examples
+from varied_stands import SEEDS, varied_stand
 
 from silvadb.analytics.trees.adaptive import Adaptive
 from silvadb.analytics.trees.learned import Learned, log_odds
@@ -22,6 +22,7 @@ from silvadb.analytics.trees.local_maxima import LocalMaxima
 from silvadb.analytics.trees.nearest_top import NearestTop
 from silvadb.analytics.trees.network import Network
 from silvadb.analytics.trees.region_growing import RegionGrowing
+from silvadb.analytics.trees.tops import Tops
 from silvadb.server.connection import open_database
 
 CANADA = ("LPine1", "LPine3", "LPine5", "RPine", "TAspen")
@@ -35,6 +36,17 @@ class WithNetwork:
     def tops(self, cloud):
         peaks = Learned().peaks(cloud)
         return Learned().chosen(peaks, log_odds(peaks, self.network))
+
+
+@dataclass(frozen=True)
+class Perfect:
+    """The ceiling of any choice among the peaks: those that the reference labels as trees."""
+
+    plot: Plot
+
+    def tops(self, cloud):
+        peaks = Learned().peaks(cloud)
+        return Tops.at_points(peaks.points.take(self.plot.labels(peaks)[0]))
 
 
 def scores(plots, observe):
@@ -72,6 +84,7 @@ def report(plots, without):
         "Canada left out": scores(mapped, lambda p: no_canada.tops(p.cloud)),
         "adaptive_maxima": scores(mapped, lambda p: Adaptive().tops(p.cloud)),
         "3 m window": scores(mapped, lambda p: LocalMaxima(3).tops(p.cloud)),
+        "perfect choice": scores(mapped, lambda p: Perfect(p).tops(p.cloud)),
     }
     show("Tops", tops)
     drawn = [plot for plot in plots if isinstance(plot, DrawnPlot)]
@@ -79,6 +92,7 @@ def report(plots, without):
         "site left out": scores(drawn, lambda p: NearestTop(left_out[p.site]).segment(p.cloud)),
         "region_growing": scores(drawn, lambda p: RegionGrowing(left_out[p.site]).segment(p.cloud)),
         "adaptive_maxima": scores(drawn, lambda p: RegionGrowing(Adaptive()).segment(p.cloud)),
+        "perfect choice": scores(drawn, lambda p: NearestTop(Perfect(p)).segment(p.cloud)),
     }
     show("Crowns", crowns)
 
@@ -86,7 +100,8 @@ def report(plots, without):
 def main(data, target=None):
     with open_database() as db:
         plots = [*mapped_plots(db, data), *drawn_plots(db, data)]
-    simulated, real = simulated_examples(map(varied_stand, range(STANDS))), real_examples(plots)
+    simulated = simulated_examples((seed, varied_stand(seed)) for seed in SEEDS)
+    real = real_examples(plots)
     trainers = [Trainer(simulated, seed) for seed in range(MEMBERS)]
 
     def without(sites):

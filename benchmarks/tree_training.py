@@ -16,7 +16,6 @@ from silvadb.analytics.trees.matching import Reference, WithinDistance
 from silvadb.analytics.trees.neighbours import first_of_each
 from silvadb.analytics.trees.network import Network
 
-STANDS = 1200
 MEMBERS, LAYERS = 3, (48, 24)
 # Of the peaks that the second stage draws, the share from real plots.
 REAL_SHARE, DRAWS = 0.65, 60_000
@@ -50,8 +49,9 @@ class Examples:
 
 
 def simulated_examples(stands):
+    """Of pairs of a seed and its stand."""
     parts = []
-    for seed, (box, trees, scanned) in enumerate(stands):
+    for seed, (box, trees, scanned) in stands:
         cloud = roughened(scanned, seed)
         highest = first_of_each(cloud.columns["tree_id"], -cloud.z)
         apex = np.zeros(len(trees) + 1, complex)

@@ -6,6 +6,7 @@
 """
 
 import statistics
+import subprocess
 import sys
 import time
 from functools import partial
@@ -33,6 +34,15 @@ DIFFERENT = """
 def speed(db, survey, folder):
     yardstick = yardstick_seconds(Path(folder).glob("*.laz"))
     print(f"yardstick: {yardstick:.2f} s")
+    call = db.value(
+        "SELECT format('CALL silva.build_trees(%L, label => ''timed'')', $1::text)", survey
+    )
+    command = [sys.executable, "-m", "silvadb", "run", call]
+    shared = partial(subprocess.run, command, check=True, capture_output=True)
+    seconds = statistics.median(cost_of(shared).seconds for _ in range(3))
+    print(f"the default, by `silva run`: {seconds:.1f} s, {seconds / yardstick:.2f} yardsticks")
+    with open_database() as other:
+        other.rows("CALL silva.drop_result($1::text, 'trees', 'timed')", survey)
     db.rows("SELECT silva.segment_trees($1::text, silva.circle(0, 0, 999))", survey)
     for arguments in (
         *(f"silva.{name}()" for name in ("learned_maxima", "adaptive_maxima", *CROWN_METHODS)),

@@ -11,6 +11,9 @@ from silvadb.analytics.simulation.scanner import Flight, scan
 from silvadb.analytics.simulation.stands import EAST, NORTH
 
 MOST_POINTS = 40_000
+# From this seed on, the stands are of open-grown broadleaves, with wide crowns of many boughs.
+FORESTS = 1200
+SEEDS = (*range(FORESTS), *range(FORESTS, FORESTS + 300, 2))
 
 
 def varied_stand(seed):
@@ -24,6 +27,10 @@ def varied_stand(seed):
     is_leafy = seed % 6 == 3  # broadleaves whose foliage stops every pulse at its surface
     if is_leafy:
         crown_m, closure = 1.15 * crown_m, rng.uniform(0.5, 2)
+    is_open = seed >= FORESTS
+    if is_open:
+        height_m, closure = rng.uniform(4, 20), _spread(rng, 0.1, 0.9)
+        crown_m = min(height_m * rng.uniform(0.5, 1.3), 14)
     spacing_m = crown_m * (np.pi / 4 / closure) ** 0.5
     side_m = np.clip(8 * spacing_m, 24, 56)
     box = Box(EAST, NORTH, EAST + side_m, NORTH + side_m)
@@ -35,7 +42,7 @@ def varied_stand(seed):
     size -= (rng.random(len(x)) < rng.choice([0, 0, 0.3, 0.6])) * rng.uniform(0.2, 1, len(x))
     size += rng.uniform(0, 0.15) * np.sin(x / 7 + rng.uniform(0, 7)) * np.sin(y / 8)
     is_round = rng.random(len(x)) < rng.choice([0, 0, 1, rng.random(), rng.random()])
-    is_round |= is_leafy
+    is_round |= is_leafy or is_open
 
     def by_kind(conifer, broadleaf, share=0.15):
         value = np.where(is_round, _spread(rng, *broadleaf), _spread(rng, *conifer))
@@ -59,13 +66,15 @@ def varied_stand(seed):
         foliage_per_m=by_kind((0.25, 4), (0.05, 4), 0.25),
     )
     bough_share = np.where(is_round, *rng.choice([0, 0.5, 1, 1], 2))
-    if is_leafy:
+    if is_open:
+        bough_share = np.full(len(x), rng.uniform(1, 2.5))
+    elif is_leafy:
         trees = replace(trees, foliage_per_m=np.full(len(x), _spread(rng, 2, 40)))
         bough_share = np.full(len(x), rng.uniform(0.7, 1.5))
     elif rng.random() < 0.1:  # clipped
         trees = replace(trees, raggedness=trees.raggedness / 9, foliage_per_m=np.full(len(x), 40.0))
         bough_share *= 0
-    boughs = _boughs(trees, bough_share, ground, rng)
+    boughs = _boughs(trees, bough_share, (0.14, 0.3) if is_open else (0.2, 0.45), ground, rng)
     # The boughs reach the crown's surface, and its core lies under them.
     core = np.where(np.isin(trees.tree_id, boughs.tree_id), rng.uniform(0.65, 0.95), 1)
     sunk_m = (1 - core) * np.where(is_round, wide_m / 2, 0)
@@ -126,9 +135,9 @@ def _places(box, spacing_m, rng):
     return x[inside], y[inside]
 
 
-def _boughs(trees, share, ground, rng):
+def _boughs(trees, share, sizes, ground, rng):
     """Small crowns within a tree's own, each with a peak that is no tree."""
-    size = rng.uniform(0.2, 0.45)
+    size = rng.uniform(*sizes)
     of = trees.take(np.repeat(np.arange(len(trees)), rng.poisson(share * 1.2 / size**2)))
     count = len(of)
     small = size * rng.uniform(0.7, 1.3, count)

@@ -74,7 +74,7 @@ class Learned:
             odds = odds + (terms(peaks, odds) * self.adaptation).sum(axis=1)
         probability = (0.5 + 0.5 * np.tanh(odds / 2)).round(3)
         is_tall = peaks.points.height.round(3) >= self.min_height_m
-        kept = np.flatnonzero(is_tall & (probability >= self.min_probability))
+        kept = np.flatnonzero(is_tall & ~peaks.is_unproven & (probability >= self.min_probability))
         return Tops.at_points(peaks.points.take(kept), probability=probability[kept])
 
 

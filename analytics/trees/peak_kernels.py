@@ -178,6 +178,26 @@ def basin_sums(canopy: Array, columns: int, basin: Array, peaks: Ints) -> Floats
     return sums
 
 
+@njit(f"f8[::1]({CANOPY}, i8, i8[::1], i4[::1])", cache=True, nogil=True)
+def unseen_between(canopy: Array, columns: int, peaks: Ints, up: Array) -> Floats:
+    """The radius of the circle without points half way from each peak to its nearest higher point,
+    as a share of that half. It is at most 1."""
+    shares = np.empty(len(peaks))
+    for i in range(len(peaks)):
+        p, q = peaks[i], up[peaks[i]]
+        # Twice the place of the middle, so that it is whole.
+        east, south = canopy[p, EAST] + canopy[q, EAST], canopy[p, SOUTH] + canopy[q, SOUTH]
+        widest = (2 * canopy[p, EAST] - east) ** 2 + (2 * canopy[p, SOUTH] - south) ** 2
+        across, nearest = int(np.sqrt(widest)), widest
+        for row in range((south - across) // (2 * CELL_MM), (south + across) // (2 * CELL_MM) + 1):
+            first = row * columns + (east - across) // (2 * CELL_MM)
+            for c in range(first, row * columns + (east + across) // (2 * CELL_MM) + 1):
+                out = (2 * canopy[c, EAST] - east) ** 2 + (2 * canopy[c, SOUTH] - south) ** 2
+                nearest = min(nearest, out if canopy[c, POINTS] else widest)
+        shares[i] = np.sqrt(nearest / max(widest, 1))
+    return shares
+
+
 @njit(f"i8[:, :, ::1]({CANOPY}, i8, i8, i8, i8)", cache=True, nogil=True)
 def block_sums(canopy: Array, columns: int, least: int, first_row: int, first_column: int) -> Ints:
     """Of each block: whether it has points; its cells with points, its points, leaves and leaves'

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from silvadb.analytics.arrays import Array, Floats, Ints
+from silvadb.analytics.arrays import Array, Floats, Ints, Mask
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Grid
 from silvadb.analytics.trees import peak_kernels as kernels
@@ -24,6 +24,8 @@ BLOCK_M, BLOCKS_AROUND = BLOCK_CELLS * CELL_M, 4
 REACH_M = BLOCK_M * (BLOCKS_AROUND + 1) + GREATEST_M + kernels.CLIMB_MM / 1000 + 3 * CELL_M
 # Equal peaks this near are one plateau.
 TIE_MM = 1900
+# A peak this near a higher point needs a pulse in this share of the circle between them.
+UNSEEN_WITHIN_M, MOST_UNSEEN = 1.6, 0.75
 # Sums over the neighbourhood are of whole numbers, so that they are the same in every tile.
 FIXED_POINT = 4096
 Features = dict[str, Array]
@@ -31,11 +33,13 @@ Features = dict[str, Array]
 
 @dataclass(frozen=True)
 class Peaks:
-    """`isolation_m` is the distance to the nearest higher point, up to GREATEST_M."""
+    """`isolation_m` is the distance to the nearest higher point, up to GREATEST_M. A peak
+    `is_unproven` if that point is near, and no pulse fell between them to show a dip."""
 
     points: Cloud
     isolation_m: Floats
     features: Features
+    is_unproven: Mask
 
     @property
     def places(self) -> Tops:
@@ -43,7 +47,8 @@ class Peaks:
 
     def take(self, which: Array) -> Peaks:
         features = {name: values[which] for name, values in self.features.items()}
-        return Peaks(self.points.take(which), self.isolation_m[which], features)
+        points = self.points.take(which)
+        return Peaks(points, self.isolation_m[which], features, self.is_unproven[which])
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,10 @@ def find_peaks(of: CanopyCells) -> Peaks | None:
     isolation_m = apart[cells] / 1000
     own = _own(canopy, grid, cells, up, isolation_m)
     features = own | _neighbourhood(canopy, grid, cells, least, own, isolation_m)
-    return Peaks(cloud.take(canopy[cells, kernels.INDEX]), isolation_m, features)
+    is_unproven = isolation_m < UNSEEN_WITHIN_M
+    unseen = kernels.unseen_between(canopy, grid.columns, cells[is_unproven], up)
+    is_unproven[is_unproven] = unseen > MOST_UNSEEN
+    return Peaks(cloud.take(canopy[cells, kernels.INDEX]), isolation_m, features, is_unproven)
 
 
 def _squashed(millimetres: Array, half: float = kernels.HALF_MM) -> Array:

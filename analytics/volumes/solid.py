@@ -20,7 +20,7 @@ from silvadb.analytics.volumes.method import Pause, VolumeMethod
 
 # The factor is exp of these times the terms of `CrownSolid.solids`. They are fitted to simulated
 # stands by benchmarks/green_volume_accuracy.py.
-COEFFICIENTS = np.array([0.09, 0.25, 1.15, 0.27, -2.04])
+COEFFICIENTS = np.array([0.05, 0.16, 3.15, 0.35, -1.97])
 # Under the base, a metre holds less than this share of the foliage of a metre in the upper half,
 # which undergrowth has no part in.
 BARE_SHARE = 0.05
@@ -50,7 +50,8 @@ class CrownSolid(VolumeMethod):
 
         - A constant: returns come from a little under a crown's surface.
         - How few its points are. Few miss its ends.
-        - The share of its points that lie deep inside, and make the ellipses too small.
+        - The share of its points that lie deep inside, and make the ellipses too small; times
+          how much it tapers, since a cone's narrow sections suffer most.
         - How full of crowns its surroundings are: there, crowns overlap and hide their undersides.
         - That times the share of returns from under its base. Where pulses get through, nothing is
           hidden, and the ellipses hold the air between neighbours.
@@ -59,6 +60,8 @@ class CrownSolid(VolumeMethod):
         if not len(crowns.x):
             return np.zeros(len(crowns)), np.zeros((len(crowns), len(COEFFICIENTS)))
         volume_m3, inner, *disc = _solids(crowns.x, crowns.y, heights.values, heights.starts).T
+        cylinder_m3 = np.pi * disc[2] ** 2 * (heights.highest - disc[3]) / 1e9
+        inner *= 1 - np.minimum(volume_m3 / np.maximum(cylinder_m3, 1e-6), 1)
         few = FEWEST / np.maximum(heights.count, FEWEST)
         pause()
         discs = np.column_stack(disc)

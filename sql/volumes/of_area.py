@@ -82,12 +82,14 @@ def warn_of_sparse_survey(db: Database, name: str, methods: str) -> None:
 def _of_solids(db: Database, survey: Survey, area: Area, method: CrownSolid) -> float | None:
     """Of the parts of the default trees that lie in the area."""
     from silvadb.analytics.trees.catalogue import segmenter
-    from silvadb.sql.trees.reading import segment
+    from silvadb.analytics.volumes.doubts import StandCrowns, doubts
+    from silvadb.sql.trees.reading import holds, segment
 
     if area.is_empty:
         return None
     radius_m, total_m3, has_points, densities = segmenter(None).max_radius_m, 0.0, False, []
     near = Area.joined(Area.from_box(Box.around(*ring.T).grown(radius_m)) for ring in area.shells)
+    parts = [StandCrowns(area.area_m2, 0, 0, 0, 0)]
     for box in pieces(db, survey, near, INSTEAD):
         cloud, segments = segment(db, survey, box, None)
         inside = area.contains(cloud.x, cloud.y)
@@ -99,8 +101,11 @@ def _of_solids(db: Database, survey: Survey, area: Area, method: CrownSolid) -> 
             volumes_m3 = method.volumes_m3(crowns, db.check_interrupts)
             total_m3 += float(volumes_m3.sum())
             densities += crowns.points_m2[volumes_m3 > 0].tolist()
+            parts.append(StandCrowns.of(segments, holds(area, segments.tops), 0))
     if densities and (density := float(np.median(densities))) < method.needs_points_m2:
         db.warn(too_sparse(method, f"the median crown has {density:.1f} points/m2"))
+    for doubt in doubts([StandCrowns.total(parts)]):
+        db.warn(doubt)
     return round(total_m3, 6) if has_points else None
 
 

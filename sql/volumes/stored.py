@@ -7,8 +7,9 @@ import numpy as np
 from silvadb.analytics.grid import Box
 from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
+from silvadb.analytics.volumes.doubts import StandCrowns, doubts
 from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE, VolumeMethod
-from silvadb.analytics.volumes.solid import CrownSolid
+from silvadb.analytics.volumes.solid import FEWEST, CrownSolid
 from silvadb.schema.database import Database, Gravity
 from silvadb.schema.errors import DataError
 from silvadb.sql.runs.runs import PLANNED, Renewal, Run
@@ -53,6 +54,12 @@ class GreenVolumes(FromTreePoints):
 
     def finish(self, db: Database, run: Run) -> None:
         db.rows("CALL silva._total_green_volumes($1::bigint)", run.run_id)
+        if isinstance(methods_of(run)[0], CrownSolid):
+            sums = db.rows(
+                "SELECT * FROM silva._stand_crowns($1::bigint, $2::int)", run.run_id, FEWEST
+            )
+            for doubt in doubts([StandCrowns(**row) for row in sums]):
+                run.warn(db, doubt, Gravity.MINOR)
         query = """SELECT points_m2, count(*) FROM silva.crown_volumes
                    WHERE run_id = $1::bigint AND points_m2 IS NOT NULL GROUP BY 1 ORDER BY 1"""
         if not (rows := db.rows(query, run.run_id)):

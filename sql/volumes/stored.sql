@@ -73,6 +73,24 @@ BEGIN
 END $$;
 COMMENT ON PROCEDURE silva._total_green_volumes IS 'Sums the crowns of each stand that is due.';
 
+CREATE OR REPLACE FUNCTION silva._stand_crowns(of_run bigint, fewest integer)
+RETURNS TABLE (area_m2 float8, points float8, sparse_points float8, crown_m2 float8, width_m3 float8)
+LANGUAGE sql STABLE SET enable_nestloop = off SET jit = off AS $$
+    WITH run AS (
+        SELECT (summary->>'trees_run')::bigint AS trees, summary->>'stands' IS NOT NULL AS has_stands
+        FROM silva.runs WHERE run_id = of_run)
+    SELECT 1e4 * coalesce(area_ha, 0), coalesce(points, 0), coalesce(sparse, 0), coalesce(crown_m2, 0),
+           coalesce(width_m3, 0)
+    FROM silva.stand_tree_totals stand LEFT JOIN (
+        SELECT CASE WHEN (SELECT has_stands FROM run) THEN stand_id ELSE '' END AS name,
+               sum(points) AS points, sum(points) FILTER (WHERE points < fewest) AS sparse,
+               sum(crown_area_m2) AS crown_m2, sum(crown_area_m2 * crown_diameter_m) AS width_m3
+        FROM silva.detected_trees WHERE run_id = (SELECT trees FROM run) GROUP BY 1
+    ) crowns ON name = CASE WHEN (SELECT has_stands FROM run) THEN stand.stand_id ELSE '' END
+    WHERE stand.run_id = of_run
+$$;
+COMMENT ON FUNCTION silva._stand_crowns IS 'The sums of each stand that analytics/volumes/doubts.py weighs.';
+
 -- Materialized, so that no plan works a run out again for each of its rows.
 CREATE OR REPLACE VIEW silva._per_tree_runs AS WITH found AS MATERIALIZED (
     SELECT run_id, survey, label, product,

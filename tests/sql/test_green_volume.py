@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from silvadb.analytics.simulation.scanner import Flight
 from silvadb.analytics.simulation.stands import EAST, NORTH, street_trees
 from silvadb.demo.survey_files import write_survey
 from silvadb.etl.field.campaign import read_field_data, store_field_data
+from support import scenes
 from support.clouds import load, load_cloud
 
 FIVE = ("convex_hull", "alpha_shape", "hull_slices", "voxel_volume", "voxel_slices")
@@ -81,8 +83,23 @@ def test_the_default_tells_the_trees_of_an_area_apart_and_needs_no_warning(db, s
     db.rows("CALL silva.build_trees('street'); CALL silva.build_green_volumes('street')")
     stored = "SELECT sum(crown_solid_m3) FROM silva.tree_volumes WHERE survey = 'street'"
     assert db.value(stored) == pytest.approx(whole, abs=0.01)
+    assert "reen volume there" not in notes.text
     assert "needs about" not in notes.text
     assert "several crowns" not in notes.text
+
+
+@pytest.mark.parametrize(
+    ("doubt", "spacing_m", "radius_m", "pulses_m2"),
+    [("crowns of under 10 points", 6, 0.8, 3), ("the canopy is closed", 11, 8, 4)],
+)
+def test_stands_whose_solids_mislead_get_a_warning(
+    db, notes, doubt, spacing_m, radius_m, pulses_m2
+):
+    canopy = partial(scenes.orchard, spacing_m=spacing_m, radius_m=radius_m)
+    load_cloud(db, doubt, **scenes.scan(canopy, box=(0, 0, 44, 44), pulses_m2=pulses_m2))
+    db.rows("SELECT silva.green_volume($1::text)", doubt)
+    db.rows("CALL silva.build_green_volumes($1::text)", doubt)
+    assert notes.text.count(doubt) == notes.text.count("reen volume there") == 2
 
 
 def test_too_few_points_for_the_method_get_a_warning(db, notes):

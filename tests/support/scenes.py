@@ -89,7 +89,7 @@ def reclassed(cloud, **codes):
 
 
 def tree_heights(db, survey):
-    query = "SELECT height_m FROM silva.find_trees($1::text, method => silva.adaptive_maxima())"
+    query = "SELECT height_m FROM silva.find_trees($1::text)"
     return np.array([row["height_m"] for row in db.rows(query, survey)])
 
 

@@ -104,3 +104,12 @@ def test_points_in_the_pits_of_a_crown_belong_to_it():
 def test_a_bad_adaptation_is_refused(adaptation):
     with pytest.raises(InputError, match="adaptation"):
         detector({"name": "learned_maxima", "adaptation": adaptation})
+
+
+@pytest.mark.parametrize(("between_m", "is_unproven"), [([], True), ([12], False)])
+def test_a_peak_beside_a_higher_one_needs_a_pulse_between_them(between_m, is_unproven):
+    height = np.array([18, 17, *between_m], float)
+    x = EAST + np.array([0.1, 1.5, 0.8])[: len(height)]
+    cloud = Cloud.of(x=x, y=np.full(len(x), NORTH + 0.1), z=height, height=height)
+    assert Learned().peaks(cloud).is_unproven.tolist() == [False, is_unproven]
+    assert len(Learned(min_probability=0).tops(cloud)) == 2 - is_unproven

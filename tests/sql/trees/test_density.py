@@ -137,7 +137,7 @@ def test_an_inventory_without_field_data_gives_trees_density_and_cover(db, share
     # lidR finds 177 to 229 trees on these 0.81 ha, with windows of 5 m and of 3 to 4 m.
     sure = "SELECT count(*) FROM silva_bi.trees WHERE survey = 'bare' AND probability >= 0.8"
     assert 177 <= db.value(sure) <= 260
-    assert trees < 2 * 229
+    assert trees < 1.5 * 229
     assert stand["stems_ha"] == pytest.approx(trees / 0.81, rel=0.02)
     assert 0.6 < db.value("SELECT cover FROM silva_bi.canopy_cover WHERE survey = 'bare'") < 0.9
     biomass = db.row("SELECT * FROM silva_bi.biomass WHERE survey = 'bare'")

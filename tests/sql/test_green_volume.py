@@ -96,9 +96,10 @@ def test_stands_whose_solids_mislead_get_a_warning(
     db, notes, doubt, spacing_m, radius_m, pulses_m2
 ):
     canopy = partial(scenes.orchard, spacing_m=spacing_m, radius_m=radius_m)
-    load_cloud(db, doubt, **scenes.scan(canopy, box=(0, 0, 44, 44), pulses_m2=pulses_m2))
-    db.rows("SELECT silva.green_volume($1::text)", doubt)
-    db.rows("CALL silva.build_green_volumes($1::text)", doubt)
+    name = f"orchard {spacing_m}"
+    load_cloud(db, name, **scenes.scan(canopy, box=(0, 0, 44, 44), pulses_m2=pulses_m2))
+    db.rows("SELECT silva.green_volume($1::text)", name)
+    db.rows("CALL silva.build_green_volumes($1::text)", name)
     assert notes.text.count(doubt) == notes.text.count("reen volume there") == 2
 
 

@@ -196,19 +196,28 @@ def test_no_tree_stands_on_a_roof_of_the_town(db, shared, tmp_path):
         tile.classification = np.zeros(len(tile), np.uint8)
         tile.write(tmp_path / f"{number}.las")
 
-    def tops(survey, folder, **options):
-        load(db, folder, survey, **options)
-        query = "SELECT x, y FROM silva.find_trees($1::text, method => silva.adaptive_maxima())"
+    load(db, shared / "data/town", "town")
+    load(db, tmp_path, "town unsearched", classes=parse_roles(["0=vegetation"]))
+    load(db, tmp_path, "town stripped")
+
+    def tops(survey, method, least=0):
+        query = f"""SELECT x, y FROM silva.find_trees($1::text, method => silva.{method}())
+                    WHERE coalesce(probability, 1) >= {least}"""
         rows = db.rows(query, survey)
         places = np.array([list(row.values()) for row in rows])
         # A top is a point. Of those at its place, it is the highest.
         near = points.query_ball_point(places[:, :2], 0.05)
         return places[:, :2], classes[[each[z[each].argmax()] for each in near]]
 
-    assert 6 not in tops("town", shared / "data/town")[1]
-    before, was = tops("town unsearched", tmp_path, classes=parse_roles(["0=vegetation"]))
-    after, now = tops("town stripped", tmp_path)
-    stay = KDTree(after).query(before[was == 5])[0] < 1
-    print(f"roof tops {(was == 6).sum()} to {(now == 6).sum()}; trees {stay.sum()} of {len(stay)}")
-    assert (now == 6).sum() <= 0.1 * (was == 6).sum()
-    assert stay.mean() >= 0.8
+    # A roof beside a crown gives the default detector weak tops in it, which go with the roof.
+    for method, least in (("adaptive_maxima", 0), ("learned_maxima", 0), ("learned_maxima", 0.8)):
+        assert 6 not in tops("town", method)[1]
+        before, was = tops("town unsearched", method, least)
+        after, now = tops("town stripped", method)
+        stay = KDTree(after).query(before[was == 5])[0] < 1
+        roofs = (was == 6).sum(), (now == 6).sum()
+        print(f"{method} from {least}: roof tops {roofs}; trees {stay.sum()} of {len(stay)}")
+        if not least:
+            assert roofs[1] <= 0.1 * roofs[0]
+        if least or method == "adaptive_maxima":
+            assert stay.mean() >= 0.8

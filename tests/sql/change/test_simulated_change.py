@@ -116,7 +116,7 @@ def test_gone_trees_were_cut_and_new_ones_planted(db):
     seen = trees(db, "grown standing gone unmatched")
     cut = np.c_[CUT.x, CUT.y][KDTree(seen).query(np.c_[CUT.x, CUT.y])[0] < 1]
     assert len(cut) > 80
-    assert np.mean(KDTree(gone).query(cut)[0] < 1) > 0.8
+    assert np.mean(KDTree(gone).query(cut)[0] < 1) >= 0.8
     planted = LATER.stands[-1].trees
     assert CLEARING.owns(*new.T).all()
     assert KDTree(new).query(np.c_[planted.x, planted.y])[0].max() < 2

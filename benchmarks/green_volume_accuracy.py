@@ -19,7 +19,7 @@ from silvadb.analytics.simulation.scanner import Flight, scan
 from silvadb.analytics.simulation.stands import EAST, NORTH, Habit
 from silvadb.analytics.trees.catalogue import segmenter
 from silvadb.analytics.volumes.crown_points import CrownPoints
-from silvadb.analytics.volumes.doubts import StandCrowns, doubts
+from silvadb.analytics.volumes.doubts import StandCrowns
 from silvadb.analytics.volumes.solid import COEFFICIENTS, CrownSolid
 
 SIDE_M = 44
@@ -84,14 +84,18 @@ def _inside(places):
 
 def measured(forest, flight):
     """Each crown's volume before the factor, as a share of the stand's true total; its terms; and
-    whether the stand gets a warning."""
+    whether the stand gets a warning or a note."""
     cloud = scan(forest, flight, BOX.grown(1))
     segments = segmenter(None).segment(cloud)
     crowns = CrownPoints.of(cloud, segments.labels, len(segments.tops)).above(2)
     volume_m3, terms = CrownSolid().solids(crowns, lambda: None)
     truth_m3 = forest.trees.crown_volume_m3 @ _inside(forest.trees)
     stand = StandCrowns.of(segments, BOX.owns(segments.tops.x, segments.tops.y), SIDE_M**2)
-    return volume_m3 * _inside(segments.tops) / truth_m3, terms, bool(doubts([stand]))
+    return (
+        volume_m3 * _inside(segments.tops) / truth_m3,
+        terms,
+        stand.is_sparse or stand.is_interlocked,
+    )
 
 
 def ratio(shares, terms, coefficients=COEFFICIENTS):
@@ -127,7 +131,9 @@ def score():
     row("those within 20%", (abs(varied) <= 20).sum(axis=0), "d")
     for is_right, name in ((True, "within 20%"), (False, "further off")):
         warned = outcomes[is_right, True]
-        print(f"{name}: {warned + outcomes[is_right, False]} scans, {warned} with a warning")
+        print(
+            f"{name}: {warned + outcomes[is_right, False]} scans, {warned} with a warning or a note"
+        )
 
 
 if __name__ == "__main__":

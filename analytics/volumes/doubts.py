@@ -47,20 +47,24 @@ class StandCrowns:
         return self.crown_m2 > CLOSED * self.area_m2 and self.width_m3 > WIDE_M * self.crown_m2
 
 
-def doubts(stands: Sequence[StandCrowns]) -> list[str]:
-    def where(count: int) -> str:
-        return f"in {count} of {len(stands)} stands, " if len(stands) > 1 else ""
+def sparse_warning(stands: Sequence[StandCrowns]) -> str | None:
+    return _where(
+        [stand.is_sparse for stand in stands],
+        f"much of the canopy is in crowns of under {FEWEST} points, as in a sparse or leaf-off "
+        "scan. Green volume there can be less than half of what a denser scan gives.",
+    )
 
-    found = []
-    if count := sum(stand.is_sparse for stand in stands):
-        found.append(
-            f"{where(count)}much of the canopy is in crowns of under {FEWEST} points, as in a sparse "
-            "or leaf-off scan. Green volume there can be less than half of what a denser scan gives."
-        )
-    if count := sum(stand.is_interlocked for stand in stands):
-        found.append(
-            f"{where(count)}the canopy is closed, with crowns over {WIDE_M:.0f} m wide. A scan cannot "
-            "see how far they grow into each other, and green volume there can be little over half "
-            "of the sum of the whole crowns."
-        )
-    return found
+
+def overlap_note(stands: Sequence[StandCrowns]) -> str | None:
+    """No warning: nothing is amiss in the data, and most such stands read right."""
+    return _where(
+        [stand.is_interlocked for stand in stands],
+        f"the canopy is closed, with crowns over {WIDE_M:.0f} m wide. A scan cannot see how far "
+        "they overlap, and green volume there can be from a fifth too large to nearly half too small.",
+    )
+
+
+def _where(holds: Sequence[bool], what: str) -> str | None:
+    if not any(holds):
+        return None
+    return f"in {sum(holds)} of {len(holds)} stands, {what}" if len(holds) > 1 else what

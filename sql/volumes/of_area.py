@@ -82,7 +82,7 @@ def warn_of_sparse_survey(db: Database, name: str, methods: str) -> None:
 def _of_solids(db: Database, survey: Survey, area: Area, method: CrownSolid) -> float | None:
     """Of the parts of the default trees that lie in the area."""
     from silvadb.analytics.trees.catalogue import segmenter
-    from silvadb.analytics.volumes.doubts import StandCrowns, doubts
+    from silvadb.analytics.volumes.doubts import StandCrowns, overlap_note, sparse_warning
     from silvadb.sql.trees.reading import holds, segment
 
     if area.is_empty:
@@ -104,8 +104,11 @@ def _of_solids(db: Database, survey: Survey, area: Area, method: CrownSolid) -> 
             parts.append(StandCrowns.of(segments, holds(area, segments.tops), 0))
     if densities and (density := float(np.median(densities))) < method.needs_points_m2:
         db.warn(too_sparse(method, f"the median crown has {density:.1f} points/m2"))
-    for doubt in doubts([StandCrowns.total(parts)]):
-        db.warn(doubt)
+    whole = [StandCrowns.total(parts)]
+    if warning := sparse_warning(whole):
+        db.warn(warning)
+    if note := overlap_note(whole):
+        db.notice(note)
     return round(total_m3, 6) if has_points else None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from silvadb.analytics.grid import Box
 from silvadb.analytics.volumes.catalogue import volume_method
 from silvadb.analytics.volumes.crown_points import CrownPoints
-from silvadb.analytics.volumes.doubts import StandCrowns, doubts
+from silvadb.analytics.volumes.doubts import StandCrowns, overlap_note, sparse_warning
 from silvadb.analytics.volumes.method import TOLERATED_SPARSE_SHARE, VolumeMethod
 from silvadb.analytics.volumes.solid import FEWEST, CrownSolid
 from silvadb.schema.database import Database, Gravity
@@ -55,11 +55,7 @@ class GreenVolumes(FromTreePoints):
     def finish(self, db: Database, run: Run) -> None:
         db.rows("CALL silva._total_green_volumes($1::bigint)", run.run_id)
         if isinstance(methods_of(run)[0], CrownSolid):
-            sums = db.rows(
-                "SELECT * FROM silva._stand_crowns($1::bigint, $2::int)", run.run_id, FEWEST
-            )
-            for doubt in doubts([StandCrowns(**row) for row in sums]):
-                run.warn(db, doubt, Gravity.MINOR)
+            _tell_limits(db, run)
         query = """SELECT points_m2, count(*) FROM silva.crown_volumes
                    WHERE run_id = $1::bigint AND points_m2 IS NOT NULL GROUP BY 1 ORDER BY 1"""
         if not (rows := db.rows(query, run.run_id)):
@@ -71,6 +67,16 @@ class GreenVolumes(FromTreePoints):
             if share > TOLERATED_SPARSE_SHARE:
                 what = f"{share:.0%} of the crowns are too sparse. The median has {median:.0f} points/m2"
                 run.warn(db, too_sparse(method, what), Gravity.MINOR)
+
+
+def _tell_limits(db: Database, run: Run) -> None:
+    sums = db.rows("SELECT * FROM silva._stand_crowns($1::bigint, $2::int)", run.run_id, FEWEST)
+    stands = [StandCrowns(**row) for row in sums]
+    if warning := sparse_warning(stands):
+        run.warn(db, warning, Gravity.MINOR)
+    if note := overlap_note(stands):
+        db.notice(note)
+    run.note(db, note=note)
 
 
 def _copied(db: Database, run: Run, tile: Box) -> bool:

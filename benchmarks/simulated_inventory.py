@@ -129,7 +129,7 @@ class Inventory:
         mapped = {name: values[row[cells]] for name, values in self.mapped.items()}
         return Pieces(x=x, y=y, size=ground.shares[cells], mixed=mixed[cells], **mapped)
 
-    def judged(self, kind: str, parts: Parts, found: Estimate, truth: float, **more) -> dict:
+    def scored(self, kind: str, parts: Parts, found: Estimate, truth: float, **more) -> dict:
         lower, upper = found.interval
         return more | {
             "kind": kind,
@@ -148,7 +148,7 @@ class Inventory:
             truth, own = ground.truth[self.target], plots.stand == ground.stand
             released = np.average(self.mapped["value"][: estate.grid.size], weights=ground.shares)
             released += plots.error[own].mean() if len(set(plots.cluster[own])) >= 10 else 0
-            yield self.judged(
+            yield self.scored(
                 "felled strip" if estate.kind[ground.stand] == "felled" else "stands",
                 parts,
                 self.estimator.of_stand(parts, correction),
@@ -162,14 +162,14 @@ class Inventory:
         for place, strip in enumerate(self.estate.strips):
             parts = Parts.of(self.pieces(strip), strip.stand)
             found = self.estimator.of_parts(parts, [self.stands[strip.stand]])
-            yield self.judged("strips", parts, found, strip.truth[self.target], place=place)
+            yield self.scored("strips", parts, found, strip.truth[self.target], place=place)
 
     def of_group(self, kind: str, members: np.ndarray, place: int = 0) -> dict:
         stands = [self.stands[at] for at in np.flatnonzero(members)]
         parts = Parts.joined([part for part, _ in stands])
         truths = [self.estate.stands[at].truth[self.target] for at in np.flatnonzero(members)]
         found = of_group(self.estimator, parts, stands).chosen
-        return self.judged(kind, parts, found, parts.shares @ truths, place=place)
+        return self.scored(kind, parts, found, parts.shares @ truths, place=place)
 
     def of_whole(self) -> dict:
         return self.of_group("whole", np.ones(len(self.stands), bool))

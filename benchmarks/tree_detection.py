@@ -72,14 +72,14 @@ def show(title, columns):
 
 def report(plots, without):
     """`without` fits a network to all but some sites."""
-    left_out = {site: WithNetwork(without([site])) for site in {plot.site for plot in plots}}
+    held_out = {site: WithNetwork(without([site])) for site in {plot.site for plot in plots}}
     no_canada = WithNetwork(without([stand.rstrip("0123456789") for stand in CANADA]))
     mapped = [plot for plot in plots if not isinstance(plot, DrawnPlot)]
     sparse = [plot.decimated(SPARSE_POINTS_M2, 2 + n) for plot in mapped for n in range(DRAWS)]
     tops = {
-        "site left out": scores(mapped, lambda p: left_out[p.site].tops(p.cloud)),
+        "site left out": scores(mapped, lambda p: held_out[p.site].tops(p.cloud)),
         f"at {SPARSE_POINTS_M2} points/m2": scores(
-            sparse, lambda p: left_out[p.site].tops(p.cloud)
+            sparse, lambda p: held_out[p.site].tops(p.cloud)
         ),
         "Canada left out": scores(mapped, lambda p: no_canada.tops(p.cloud)),
         "adaptive_maxima": scores(mapped, lambda p: Adaptive().tops(p.cloud)),
@@ -89,8 +89,8 @@ def report(plots, without):
     show("Tops", tops)
     drawn = [plot for plot in plots if isinstance(plot, DrawnPlot)]
     crowns = {
-        "site left out": scores(drawn, lambda p: NearestTop(left_out[p.site]).segment(p.cloud)),
-        "region_growing": scores(drawn, lambda p: RegionGrowing(left_out[p.site]).segment(p.cloud)),
+        "site left out": scores(drawn, lambda p: NearestTop(held_out[p.site]).segment(p.cloud)),
+        "region_growing": scores(drawn, lambda p: RegionGrowing(held_out[p.site]).segment(p.cloud)),
         "adaptive_maxima": scores(drawn, lambda p: RegionGrowing(Adaptive()).segment(p.cloud)),
         "perfect choice": scores(drawn, lambda p: NearestTop(Perfect(p)).segment(p.cloud)),
     }

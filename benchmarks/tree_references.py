@@ -104,7 +104,7 @@ def mapped_plots(db, data):
         store_field_data(db, name, read_field_data(**sheets), survey=name)
         survey = find_survey(db, name)
         for place in MappedTrees().places(db, survey, name):
-            cloud = read_cloud(db, survey, place.area.box.grown(Learned.reach_m), COLUMNS)
+            cloud = read_cloud(db, survey, place.area.box.grown(Learned.tile_buffer_m), COLUMNS)
             # A cloud that is cut at its plot's edge has a false top on every cut crown.
             area = _shrunk(place.area, 2) if name == "vercors" else place.area
             stand = place.place_id if name == "canada" else name.title()

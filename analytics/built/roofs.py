@@ -23,15 +23,15 @@ SAMPLE_M = 0.5
 # Only where the tops of such cells are smooth are the points looked at again.
 OPAQUE_SHARE, SMOOTH_TOPS, ROUGH_TOPS_M, FEWEST_SMOOTH = 0.75, 7, 0.2, 4
 # A place's plane is fitted to the samples of the smallest square around it that holds this many.
-PLANE_SAMPLES, PLANE_REACH = 14, 6
+PLANE_SAMPLES, PLANE_RADIUS = 14, 6
 ROUGH_M, STEEPEST = 0.08, 1.8
 # Slopes around a place on a roof are its own, or another face's. On a crown they lie between.
 SAME_SLOPE, OTHER_FACE = 0.07, 0.4
 FACE_M2, FACE_SAMPLES = 5.0, 6
-ON_PLANE_M, SPREAD_REACH = 0.25, 6
-SOLID_LAYERS, SOLID_RISE_M, SOLID_REACH = 3, 1.5, 6
+ON_PLANE_M, SPREAD_RADIUS = 0.25, 6
+SOLID_LAYERS, SOLID_RISE_M, SOLID_RADIUS = 3, 1.5, 6
 # Walls, eaves, chimneys and plant, in cells of 1 m.
-FITTING_REACH, FITTING_M = 2, 3.0
+FITTING_RADIUS, FITTING_M = 2, 3.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def find_roofs(columns: Columns, chunks: Chunks) -> Roofs | None:
     level = roof.reshape(grid.shape)
     # Hips, dormers and porches have faces too small to tell, but they stop pulses as well.
     solid = opaque & (np.bitwise_count(columns.layers).reshape(grid.shape) <= SOLID_LAYERS)
-    for _ in range(SOLID_REACH):
+    for _ in range(SOLID_RADIUS):
         beside = window_highest(level, 1)
         level = np.where(solid & np.isinf(level) & (top <= beside + SOLID_RISE_M), beside, level)
     return Roofs(grid, _ceiling(level, top).ravel())
@@ -79,7 +79,7 @@ def find_roofs(columns: Columns, chunks: Chunks) -> Roofs | None:
 def _faces(grid: Grid, smooth: Mask, chunks: Chunks) -> Floats:
     """Rows of x, y and z: a sample of the points that lie on roof faces."""
     fine = Grid.covering(grid.box, SAMPLE_M)
-    wanted = np.r_[near(smooth, round(PLANE_REACH * SAMPLE_M)).ravel(), False]
+    wanted = np.r_[near(smooth, round(PLANE_RADIUS * SAMPLE_M)).ravel(), False]
 
     def nearby(chunk: Cloud) -> Cloud:
         kept = wanted[grid.cell_of(chunk.x, chunk.y)] & (chunk.columns["role"] != Role.noise)
@@ -97,9 +97,9 @@ def _faces(grid: Grid, smooth: Mask, chunks: Chunks) -> Floats:
 def _ceiling(roof: Floats, top: Floats) -> Floats:
     """On and beside a roof all is built up to its level, and what rises a little above it too,
     unless that is the rim of a crown."""
-    level = window_highest(roof, FITTING_REACH)
-    is_clear = np.isfinite(top) & (top > window_highest(roof, 2 * FITTING_REACH) + FITTING_M)
-    by_crown = window_sums(is_clear.view(np.uint8), FITTING_REACH) > 2 * FITTING_REACH + 1
+    level = window_highest(roof, FITTING_RADIUS)
+    is_clear = np.isfinite(top) & (top > window_highest(roof, 2 * FITTING_RADIUS) + FITTING_M)
+    by_crown = window_sums(is_clear.view(np.uint8), FITTING_RADIUS) > 2 * FITTING_RADIUS + 1
     return np.where(by_crown, window_highest(roof, 1) + ON_PLANE_M, level + FITTING_M)
 
 
@@ -116,10 +116,10 @@ def _plane(
     """Its rise to the east and north, its level at the sample, and the area that a sample stands
     for. That is 0 where the place is rough or steep."""
     (rows, columns), own = index.shape, index[row, column]
-    for reach in range(1, farthest + 1):
+    for radius in range(1, farthest + 1):
         n = sx = sy = sz = xx = xy = yy = xz = yz = zz = 0.0
-        for r in range(max(row - reach, 0), min(row + reach + 1, rows)):
-            for c in range(max(column - reach, 0), min(column + reach + 1, columns)):
+        for r in range(max(row - radius, 0), min(row + radius + 1, rows)):
+            for c in range(max(column - radius, 0), min(column + radius + 1, columns)):
                 other = index[r, c]
                 if other >= 0:
                     x, y = samples[other, 0] - samples[own, 0], samples[other, 1] - samples[own, 1]
@@ -140,7 +140,7 @@ def _plane(
         if zz - east * xz - north * yz > rough_m**2 * (n - 3) or slope2 > STEEPEST**2:
             break
         level = samples[own, 2] + (sz - east * sx - north * sy) / n
-        return east, north, level, ((2 * reach + 1) * SAMPLE_M) ** 2 / n
+        return east, north, level, ((2 * radius + 1) * SAMPLE_M) ** 2 / n
     return 0.0, 0.0, 0.0, 0.0
 
 
@@ -158,12 +158,12 @@ def _smooth(tops: Floats, index: Ints) -> Mask:
 
 @njit(cache=True, nogil=True)
 def _around(index: Ints, cell: int) -> Ints:
-    """The samples within SPREAD_REACH."""
+    """The samples within SPREAD_RADIUS."""
     row, column = cell // index.shape[1], cell % index.shape[1]
-    found, count = np.empty((2 * SPREAD_REACH + 1) ** 2, np.int64), 0
-    for r in range(max(row - SPREAD_REACH, 0), min(row + SPREAD_REACH + 1, index.shape[0])):
+    found, count = np.empty((2 * SPREAD_RADIUS + 1) ** 2, np.int64), 0
+    for r in range(max(row - SPREAD_RADIUS, 0), min(row + SPREAD_RADIUS + 1, index.shape[0])):
         for c in range(
-            max(column - SPREAD_REACH, 0), min(column + SPREAD_REACH + 1, index.shape[1])
+            max(column - SPREAD_RADIUS, 0), min(column + SPREAD_RADIUS + 1, index.shape[1])
         ):
             found[count] = index[r, c]
             count += index[r, c] >= 0
@@ -183,7 +183,7 @@ def _on_faces(samples: Floats, cells: Ints, index: Ints, may_seed: Mask) -> Mask
     for i in range(len(samples)):
         if may_seed[i]:
             row, column = cells[i] // index.shape[1], cells[i] % index.shape[1]
-            plane = _plane(samples, index, row, column, PLANE_SAMPLES, PLANE_REACH, ROUGH_M)
+            plane = _plane(samples, index, row, column, PLANE_SAMPLES, PLANE_RADIUS, ROUGH_M)
             planes[i, 0], planes[i, 1], planes[i, 2], planes[i, 3] = plane
     is_flat, on_face = np.zeros(len(samples), np.bool_), np.zeros(len(samples), np.bool_)
     for i in range(len(samples)):

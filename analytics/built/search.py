@@ -16,7 +16,7 @@ from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
 
 # A point is judged by those this near to it.
-BUILT_REACH_M = 28
+BUILT_BUFFER_M = 28
 # Wires hang one over another, and each round takes the topmost.
 MOST_LEVELS = 4
 

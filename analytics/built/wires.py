@@ -13,7 +13,7 @@ from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Grid
 
 # In cells of 1 m.
-OPEN_REACH, LINE_REACH = 3, 8
+OPEN_RADIUS, LINE_RADIUS = 3, 8
 CLEAR_M, OPEN_SHARE = 1.5, 0.5
 # A crown fills more of the layers above and below it.
 BAND_LAYERS, MOST_LAYERS = 6, 4
@@ -67,8 +67,8 @@ def _hanging_free(tops: Floats, counts: Ints, layers: Array, columns: int) -> Ma
         if filled > MOST_LAYERS:
             continue
         seen = level = 0
-        for r in range(max(row - OPEN_REACH, 0), min(row + OPEN_REACH + 1, rows)):
-            for c in range(max(column - OPEN_REACH, 0), min(column + OPEN_REACH + 1, columns)):
+        for r in range(max(row - OPEN_RADIUS, 0), min(row + OPEN_RADIUS + 1, rows)):
+            for c in range(max(column - OPEN_RADIUS, 0), min(column + OPEN_RADIUS + 1, columns)):
                 seen += counts[r * columns + c, 0] > 0
                 level += tops[r * columns + c, 2] > tops[cell, 2] - CLEAR_M
         free[cell] = level < OPEN_SHARE * seen
@@ -86,11 +86,11 @@ def _lines(tops: Floats, free: Mask, cells: Ints) -> Floats:
     """Through each free top, the line that most others lie on, if enough do."""
     rows, columns = free.shape
     lines, found = np.empty((len(cells), 6)), 0
-    others = np.empty(((2 * LINE_REACH + 1) ** 2, 3))
+    others = np.empty(((2 * LINE_RADIUS + 1) ** 2, 3))
     for cell in cells:
         row, column, count = cell // columns, cell % columns, 0
-        for r in range(max(row - LINE_REACH, 0), min(row + LINE_REACH + 1, rows)):
-            for c in range(max(column - LINE_REACH, 0), min(column + LINE_REACH + 1, columns)):
+        for r in range(max(row - LINE_RADIUS, 0), min(row + LINE_RADIUS + 1, rows)):
+            for c in range(max(column - LINE_RADIUS, 0), min(column + LINE_RADIUS + 1, columns)):
                 if free[r, c]:
                     other = r * columns + c
                     x, y = tops[other, 0] - tops[cell, 0], tops[other, 1] - tops[cell, 1]
@@ -130,15 +130,15 @@ def _on_lines(points: Floats, cells: Ints, lines: Floats, through: Ints) -> Mask
     for row in range(rows):
         for column in range(columns):
             if through[row, column] >= 0:
-                top, left = max(row - LINE_REACH, 0), max(column - LINE_REACH, 0)
-                reached[top : row + LINE_REACH + 1, left : column + LINE_REACH + 1] = True
+                top, left = max(row - LINE_RADIUS, 0), max(column - LINE_RADIUS, 0)
+                reached[top : row + LINE_RADIUS + 1, left : column + LINE_RADIUS + 1] = True
     on_line = np.zeros(len(points), np.bool_)
     for i in range(len(points)):
         row, column = cells[i] // columns, cells[i] % columns
         if cells[i] < 0 or not reached[row, column]:
             continue
-        for r in range(max(row - LINE_REACH, 0), min(row + LINE_REACH + 1, rows)):
-            for c in range(max(column - LINE_REACH, 0), min(column + LINE_REACH + 1, columns)):
+        for r in range(max(row - LINE_RADIUS, 0), min(row + LINE_RADIUS + 1, rows)):
+            for c in range(max(column - LINE_RADIUS, 0), min(column + LINE_RADIUS + 1, columns)):
                 k = through[r, c]
                 if k >= 0 and not on_line[i]:
                     x, y = points[i, 0] - lines[k, 0], points[i, 1] - lines[k, 1]

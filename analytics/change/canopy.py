@@ -99,14 +99,14 @@ class CanopyLoss:
         require_between("min_harvest_m2", self.min_harvest_m2, self.min_gap_m2, 1e9)
 
     @staticmethod
-    def reach_m(cell_m: float) -> float:
+    def tile_buffer_m(cell_m: float) -> float:
         """How far around a grid the clouds must be complete for tiles to agree."""
         return (2 + _narrowest(cell_m) + 2 * math.ceil(JOIN_M / cell_m)) * cell_m
 
     def compare(self, earlier: Cloud, later: Cloud, grid: Grid, common: Mask) -> CanopyChange:
         """Of the first returns of two scans. `common` marks the cells of the grid, grown by
-        `reach_m`, that both surveys cover."""
-        wide = grid.grown(self.reach_m(grid.cell_m))
+        `tile_buffer_m`, that both surveys cover."""
+        wide = grid.grown(self.tile_buffer_m(grid.cell_m))
         hits = [Hits.of(wide.cell_of(c.x, c.y), c.height, wide.size) for c in (earlier, later)]
         before, after = (
             np.where(common, top.reshape(wide.shape), np.nan)

@@ -39,7 +39,7 @@ MOST_LEFT = 0.25
 LEAST_EVIDENCE = math.log(1000)
 LEAST_RISE_SCORE = 3.0
 # How far around a tree the tops and the pulses must be complete for tiles to agree.
-REACH_M = 2 * MATCH_M + GREATEST_RADIUS_M
+BUFFER_M = 2 * MATCH_M + GREATEST_RADIUS_M
 # Building and searching an index cannot be cancelled.
 INDEXED_AT_ONCE = 1_000_000
 

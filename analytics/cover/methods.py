@@ -41,7 +41,7 @@ class CoverMethod(Protocol):
         """What it reads besides x, y, z and height."""
 
     @property
-    def reach_m(self) -> float: ...
+    def tile_buffer_m(self) -> float: ...
 
     @property
     def weight(self) -> float:
@@ -52,7 +52,7 @@ class CoverMethod(Protocol):
         """How far apart its samples lie on a grid; infinite if they are the points themselves."""
 
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
-        """Those that the box owns, from a cloud that reaches `reach_m` past it."""
+        """Those that the box owns, from a cloud that reaches `tile_buffer_m` past it."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class ChmCover:
         return Canopy(self.chm, self.cell_m).columns
 
     @property
-    def reach_m(self) -> float:
-        return Canopy(self.chm, self.cell_m).reach_m + self.cell_m
+    def tile_buffer_m(self) -> float:
+        return Canopy(self.chm, self.cell_m).tile_buffer_m + self.cell_m
 
     @property
     def weight(self) -> float:
@@ -103,7 +103,7 @@ class ReturnCover:
     min_height_m: float = 2.0
 
     columns = ("return_number",)
-    reach_m, weight, sample_m = 0.0, 1.0, math.inf
+    tile_buffer_m, weight, sample_m = 0.0, 1.0, math.inf
 
     def __post_init__(self) -> None:
         require_between("min_height_m", self.min_height_m, 0, 150)
@@ -134,8 +134,8 @@ class CrownCover:
         return self._segmenter().columns
 
     @property
-    def reach_m(self) -> float:
-        return self._segmenter().reach_m + self._segmenter().max_radius_m
+    def tile_buffer_m(self) -> float:
+        return self._segmenter().tile_buffer_m + self._segmenter().max_radius_m
 
     def samples(self, cloud: Cloud, box: Box, surveyed: Area) -> Samples:
         grid = Grid.covering(box, self.sample_m)

@@ -31,7 +31,7 @@ from silvadb.analytics.metrics.sample import SLIVER_M2
 # and at a border the stem is likelier on the side where the forest is.
 STEPS, WIDE_M, TALL_MM, CANOPY_MM = 2, 4, 15_000, 2000
 LEAST_RISE_MM = 150
-REACH_M = 4 * STEPS
+BUFFER_M = 4 * STEPS
 # A crown is folded back from this far over the border. These are the steps to it, shortest first.
 FOLD_M = 4
 STEPS_BACK = sorted(
@@ -39,7 +39,7 @@ STEPS_BACK = sorted(
     key=lambda v: hypot(*v),
 )
 # How far beyond a window the points can change it: a fold, a climb, and the smoothing.
-MARGIN_M = 2 * FOLD_M + REACH_M + WIDE_M
+MARGIN_M = 2 * FOLD_M + BUFFER_M + WIDE_M
 # Under this share of its top's height, a pixel may be a crown's skirt or a small tree beside it.
 SURELY_CROWN = 0.5
 WHOLE = 0.999
@@ -100,7 +100,7 @@ class Border:
 
 def near_borders(stands: Sequence[Area], grid: Grid) -> Mask:
     """Which cells have more than one of the stands within a crown's reach."""
-    wide = grid.grown(REACH_M)
+    wide = grid.grown(BUFFER_M)
     has = [covered_shares(s, wide.cell_mm, *wide.indices()).reshape(wide.shape) > 0 for s in stands]
     extra = (wide.rows - grid.rows) // 2
     count = sum(sum(near > 0 for _, _, near in _around(1 * one, 2 * extra**2)) > 0 for one in has)
@@ -171,11 +171,11 @@ def _folded(crowns: Crowns, owner: Ints) -> Ints:
     return seen
 
 
-def _smoothed(height: Ints, reach: int) -> Ints:
+def _smoothed(height: Ints, radius: int) -> Ints:
     """The mean of the pixels with a return, in a square."""
-    size = 2 * reach + 1, 2 * reach + 1
+    size = 2 * radius + 1, 2 * radius + 1
     total, seen = (
-        sliding_window_view(np.pad(v, reach), size).sum(axis=(2, 3))
+        sliding_window_view(np.pad(v, radius), size).sum(axis=(2, 3))
         for v in (np.maximum(height, 0), height >= 0)
     )
     return np.asarray(total // np.maximum(seen, 1))
@@ -195,12 +195,12 @@ def _climbed(height: Ints, is_tall: Mask, pixels: Ints) -> Ints:
 
 def _around(values: Array, squared: int) -> Iterator[tuple[int, int, Array]]:
     """The raster as seen from each step south and east, up to this squared length; -1 beyond it."""
-    reach, (rows, columns) = int(squared**0.5), values.shape
-    padded = np.pad(values, reach, constant_values=-1)
-    for down, across in np.ndindex(2 * reach + 1, 2 * reach + 1):
-        if (down - reach) ** 2 + (across - reach) ** 2 <= squared:
+    radius, (rows, columns) = int(squared**0.5), values.shape
+    padded = np.pad(values, radius, constant_values=-1)
+    for down, across in np.ndindex(2 * radius + 1, 2 * radius + 1):
+        if (down - radius) ** 2 + (across - radius) ** 2 <= squared:
             yield (
-                down - reach,
-                across - reach,
+                down - radius,
+                across - radius,
                 padded[down : down + rows, across : across + columns],
             )

@@ -17,8 +17,8 @@ from silvadb.analytics.windows import near
 LOWEST_STEP_M = 3.0
 STEEPNESS = 2.5  # 68 degrees
 # In cells of 1 m.
-PAIR_REACH = 4
-STEP_REACH_M = 2 * PAIR_REACH + 2
+PAIR_RADIUS = 4
+STEP_BUFFER_M = 2 * PAIR_RADIUS + 2
 OVER_CREST_M, BEYOND_FOOT_M, ASIDE_M = 0.2, 0.3, 1.25
 POINTS_AT_ONCE = 50_000
 
@@ -36,16 +36,16 @@ class Steps:
         from scipy.spatial import KDTree
 
         crest, top, foot = self.faces[:, :2], self.faces[:, 2], self.faces[:, 3:]
-        grid = Grid.covering(Box.around(*crest.T).grown(STEP_REACH_M), 2)
+        grid = Grid.covering(Box.around(*crest.T).grown(STEP_BUFFER_M), 2)
         crests = np.bincount(grid.cell_of(*crest.T), minlength=grid.size).reshape(grid.shape) > 0
-        is_near = np.r_[near(crests, STEP_REACH_M // 2).ravel(), False][
+        is_near = np.r_[near(crests, STEP_BUFFER_M // 2).ravel(), False][
             grid.cell_of(cloud.x, cloud.y)
         ]
         which = np.flatnonzero(is_near & (cloud.columns.get("number_of_returns", np.uint8(1)) <= 1))
         holds, lines = np.zeros(len(cloud), np.bool_), KDTree((crest + foot) / 2)
         for part in np.array_split(which, len(which) // POINTS_AT_ONCE + 1):
             places = np.column_stack([cloud.x[part], cloud.y[part]]).round(3)
-            pairs = KDTree(places).sparse_distance_matrix(lines, PAIR_REACH, output_type="ndarray")
+            pairs = KDTree(places).sparse_distance_matrix(lines, PAIR_RADIUS, output_type="ndarray")
             point, face = part[pairs["i"]], pairs["j"]
             up, off = (crest - foot)[face], places[pairs["i"]] - foot[face]
             run = np.maximum(np.hypot(*up.T), 1e-3)
@@ -69,12 +69,12 @@ def find_steps(box: Box, ground: Iterable[Cloud]) -> Steps | None:
 
 @njit(cache=True, nogil=True)
 def _floors(lowest: Floats) -> Floats:
-    """For each square of PAIR_REACH cells, the lowest ground in it and beside it."""
-    rows, columns = lowest.shape[0] // PAIR_REACH + 1, lowest.shape[1] // PAIR_REACH + 1
+    """For each square of PAIR_RADIUS cells, the lowest ground in it and beside it."""
+    rows, columns = lowest.shape[0] // PAIR_RADIUS + 1, lowest.shape[1] // PAIR_RADIUS + 1
     own, around = np.full((rows + 2, columns + 2), np.inf), np.full((rows, columns), np.inf)
     for row in range(lowest.shape[0]):
         for column in range(lowest.shape[1]):
-            r, c = row // PAIR_REACH + 1, column // PAIR_REACH + 1
+            r, c = row // PAIR_RADIUS + 1, column // PAIR_RADIUS + 1
             own[r, c] = min(own[r, c], lowest[row, column, 2])
     for r in range(3):
         for c in range(3):
@@ -88,8 +88,8 @@ def _foot(lowest: Floats, row: int, column: int) -> tuple[int, int]:
     rows, columns = lowest.shape[:2]
     x, y, z = lowest[row, column, 0], lowest[row, column, 1], lowest[row, column, 2]
     foot, nearest2 = (-1, -1), np.inf
-    for r in range(max(row - PAIR_REACH, 0), min(row + PAIR_REACH + 1, rows)):
-        for c in range(max(column - PAIR_REACH, 0), min(column + PAIR_REACH + 1, columns)):
+    for r in range(max(row - PAIR_RADIUS, 0), min(row + PAIR_RADIUS + 1, rows)):
+        for c in range(max(column - PAIR_RADIUS, 0), min(column + PAIR_RADIUS + 1, columns)):
             drop = z - lowest[r, c, 2]
             if drop >= LOWEST_STEP_M:
                 run2 = (x - lowest[r, c, 0]) ** 2 + (y - lowest[r, c, 1]) ** 2
@@ -105,7 +105,10 @@ def _faces(lowest: Floats) -> Floats:
     for row in range(lowest.shape[0]):
         for column in range(lowest.shape[1]):
             x, y, z = lowest[row, column, 0], lowest[row, column, 1], lowest[row, column, 2]
-            if z < np.inf and z - floors[row // PAIR_REACH, column // PAIR_REACH] >= LOWEST_STEP_M:
+            if (
+                z < np.inf
+                and z - floors[row // PAIR_RADIUS, column // PAIR_RADIUS] >= LOWEST_STEP_M
+            ):
                 r, c = _foot(lowest, row, column)
                 if r >= 0:
                     faces.append((x, y, z, lowest[r, c, 0], lowest[r, c, 1]))

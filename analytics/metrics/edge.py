@@ -64,8 +64,8 @@ def _blocks_along(surveyed: Area) -> Floats:
     # Where two parts of the survey meet, there is no edge.
     beside = (0.001 * np.array([[-1 - 1j], [-1 + 1j], [1 - 1j], [1 + 1j]]) + along).ravel()
     along = along[~surveyed.contains(beside.real, beside.imag).reshape(4, -1).all(axis=0)]
-    reach = RIM_M + SPACING_M
-    steps = np.linspace(-reach, reach, math.ceil(2 * reach / BLOCK_M) + 1)
+    radius = RIM_M + SPACING_M
+    steps = np.linspace(-radius, radius, math.ceil(2 * radius / BLOCK_M) + 1)
     column, row = (
         np.floor((axis[:, None] + steps) / BLOCK_M).astype(np.int64)
         for axis in (along.real, along.imag)

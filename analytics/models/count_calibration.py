@@ -12,7 +12,7 @@ from silvadb.analytics.methods import require_between
 from silvadb.analytics.models.regression import Member
 from silvadb.analytics.models.response import Response
 from silvadb.analytics.models.samples import Fitting, Samples
-from silvadb.analytics.trees.calibration import Curve, left_out
+from silvadb.analytics.trees.calibration import Curve, cross_validated
 
 RAW, CALIBRATED = "raw_count", "count_calibration"
 MOST_TREES_HA = 1e7
@@ -50,7 +50,7 @@ class CountCalibration:
         counted, detected = samples.observed, samples.values[:, 0]
         name, curve = CALIBRATED, Curve.fitted(counted, detected, self.degree)
         if self.keep_raw:
-            corrected = left_out(counted, detected, self.degree, samples.groups)
+            corrected = cross_validated(counted, detected, self.degree, samples.groups)
             if np.mean((detected - counted) ** 2) <= np.mean((corrected - counted) ** 2):
                 name, curve = RAW, Curve(np.array([0.0, 1.0]), 0.0, MOST_TREES_HA)
         return (Member(name, Response("identity"), CorrectedCount(curve)),)

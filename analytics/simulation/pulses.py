@@ -80,12 +80,12 @@ def trace(pulses: Pulses, trees: Trees, ground: Hillside, most_returns: int) -> 
     cell = row * columns + column
     order = np.argsort(cell, kind="stable")
     starts = np.searchsorted(cell[order], np.arange(rows * columns + 1))
-    reach = float((table[:, RADIUS] * (1 + trees.raggedness)).max(initial=0)) + BEAM_RADIUS_M
+    span = float((table[:, RADIUS] * (1 + trees.raggedness)).max(initial=0)) + BEAM_RADIUS_M
     # A tree uphill of the spot that a pulse lands on rises above that spot by more than its height.
-    tallest = 1.5 * float(trees.height_m.max(initial=0)) + reach
+    tallest = 1.5 * float(trees.height_m.max(initial=0)) + span
     rays = np.column_stack([pulses.x, pulses.y, pulses.z, pulses.lean_x, pulses.lean_y])
     found = np.empty((len(rays) * most_returns, 4))
-    index = (starts, columns, west, south, reach, tallest)
+    index = (starts, columns, west, south, span, tallest)
     count = _trace(pulses.key, rays, table[order], *index, most_returns, found)
     pulse, rise_m, energy, tree = found[:count].T
     return Echoes(
@@ -199,7 +199,7 @@ def _trace(
     columns: int,
     west: float,
     south: float,
-    reach: float,
+    span: float,
     tallest: float,
     most_returns: int,
     found: Floats,
@@ -209,11 +209,11 @@ def _trace(
     for p in range(len(rays)):
         x, y = rays[p, 0] - west, rays[p, 1] - south
         x_top, y_top = x + tallest * rays[p, 3], y + tallest * rays[p, 4]
-        left = min(max(int((min(x, x_top) - reach) // CELL_M), 0), columns)
-        right = max(min(int((max(x, x_top) + reach) // CELL_M) + 1, columns), 0)
-        bottom = max(int((min(y, y_top) - reach) // CELL_M), 0)
+        left = min(max(int((min(x, x_top) - span) // CELL_M), 0), columns)
+        right = max(min(int((max(x, x_top) + span) // CELL_M) + 1, columns), 0)
+        bottom = max(int((min(y, y_top) - span) // CELL_M), 0)
         count = _add_hit(hits, 0, 0.0, 1.0, -1)
-        for row in range(bottom, min(int((max(y, y_top) + reach) // CELL_M) + 1, rows)):
+        for row in range(bottom, min(int((max(y, y_top) + span) // CELL_M) + 1, rows)):
             for t in range(starts[row * columns + left], starts[row * columns + right]):
                 east, north = rays[p, 0] - trees[t, X], rays[p, 1] - trees[t, Y]
                 widest = trees[t, RADIUS] * (1 + trees[t, RAGGEDNESS])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from silvadb.analytics.arrays import Floats
-from silvadb.analytics.trees.calibration import Curve, left_out
+from silvadb.analytics.trees.calibration import Curve, cross_validated
 
 Scores = dict[str, float | None]
 LEAST_PLOTS_TO_CALIBRATE = 10
@@ -51,7 +51,7 @@ def count_scores(counted_ha: Floats, detected_ha: Floats, hectares: Floats, degr
         **_count_errors(counted_ha, detected_ha, hectares, ""),
     }
     if len(counted_ha) >= LEAST_PLOTS_TO_CALIBRATE:
-        corrected = left_out(counted_ha, detected_ha, degree)
+        corrected = cross_validated(counted_ha, detected_ha, degree)
         fitted = Curve.fitted(counted_ha, detected_ha, degree).corrected(detected_ha)
         scores |= _count_errors(counted_ha, corrected, hectares, "calibrated_")
         scores["calibrated_rmse_fit_ha"] = agreement(counted_ha, fitted)["rmse"]

@@ -12,7 +12,7 @@ from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.grid import Grid, Raster, cell_millimetres
 from silvadb.analytics.methods import require_between, require_one_of
-from silvadb.analytics.surfaces.filters import filled, filter_reach_m, smoothed
+from silvadb.analytics.surfaces.filters import filled, filter_buffer_m, smoothed
 
 METHODS = ("highest", "first_echo", "last_echo", "highest_first_echo", "pit_free")
 # A larger triangle would span a gap in the survey.
@@ -51,15 +51,15 @@ class Canopy:
         }.get(self.method, ("return_number", "gps_time"))
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         """How far around a grid the cloud must be complete for tiles to agree."""
-        return self._filter_reach_m + (
+        return self._filter_buffer_m + (
             0 if self.method == "highest" else 2 * MAX_TRIANGLE_RADIUS_M + self.cell_m
         )
 
     @property
-    def _filter_reach_m(self) -> float:
-        return filter_reach_m(self.cell_m, self.smooth_m, self.fill_m)
+    def _filter_buffer_m(self) -> float:
+        return filter_buffer_m(self.cell_m, self.smooth_m, self.fill_m)
 
     def raster(self, cloud: Cloud, grid: Grid, value: str = "height") -> Raster:
         """A CHM from `height`, or a DSM from `z`."""
@@ -68,7 +68,7 @@ class Canopy:
                 "pit_free works on heights above ground, so it makes no surface model",
                 "Use highest_first_echo, or add silva.dtm to the pit-free silva.chm.",
             )
-        wide = grid.grown(self._filter_reach_m)
+        wide = grid.grown(self._filter_buffer_m)
         if self.method == "highest":
             values = _highest(wide.cell_of(cloud.x, cloud.y), _floats(cloud, value), wide.size)
         else:

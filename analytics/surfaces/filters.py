@@ -10,17 +10,17 @@ from silvadb.analytics.grid import Raster
 from silvadb.analytics.inlining import inlined
 
 
-def filter_reach_m(cell_m: float, smooth_m: float, fill_m: float) -> float:
+def filter_buffer_m(cell_m: float, smooth_m: float, fill_m: float) -> float:
     """How far from a cell filling and then smoothing look."""
     return (_cells(3 * smooth_m, cell_m) + _cells(fill_m, cell_m)) * cell_m
 
 
 def smoothed(raster: Raster, sigma_m: float) -> Raster:
     """A Gaussian mean, cut at three standard deviations. Empty cells stay empty."""
-    reach = _cells(3 * sigma_m, raster.grid.cell_m)
-    if not reach:
+    radius = _cells(3 * sigma_m, raster.grid.cell_m)
+    if not radius:
         return raster
-    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) * raster.grid.cell_m / sigma_m) ** 2)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) * raster.grid.cell_m / sigma_m) ** 2)
     means = _weighted_mean(raster.values, weights)
     return Raster(raster.grid, np.where(np.isnan(raster.values), np.nan, means))
 
@@ -59,16 +59,16 @@ def _add_pairs(sums: Floats, one: Floats, other: Floats, weight: float) -> None:
 @njit("f8[:, ::1](f8[:, ::1], f8[::1])", cache=True, nogil=True)
 def _filtered(padded: Floats, half: Floats) -> Floats:
     """Down and then across. `half` is a symmetric filter's weights, from its rim to its middle."""
-    reach = len(half) - 1
-    sums = np.zeros((padded.shape[0] - 2 * reach, padded.shape[1] - 2 * reach))
+    radius = len(half) - 1
+    sums = np.zeros((padded.shape[0] - 2 * radius, padded.shape[1] - 2 * radius))
     line = np.empty(padded.shape[1])
     for row in range(len(sums)):
         for i in range(len(line)):
-            line[i] = padded[row + reach, i] * half[reach]
-        for k in range(reach):
-            _add_pairs(line, padded[row + k], padded[row + 2 * reach - k], half[k])
+            line[i] = padded[row + radius, i] * half[radius]
+        for k in range(radius):
+            _add_pairs(line, padded[row + k], padded[row + 2 * radius - k], half[k])
         for i in range(sums.shape[1]):
-            sums[row, i] = line[i + reach] * half[reach]
-        for k in range(reach):
-            _add_pairs(sums[row], line[k:], line[2 * reach - k :], half[k])
+            sums[row, i] = line[i + radius] * half[radius]
+        for k in range(radius):
+            _add_pairs(sums[row], line[k:], line[2 * radius - k :], half[k])
     return sums

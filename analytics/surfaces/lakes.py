@@ -9,7 +9,7 @@ from silvadb.analytics.surfaces.terrain import MAX_TRIANGLE_RADIUS_M
 
 LAKE_CELL_M = 2
 LONGEST_M = 250
-LAKE_REACH_M = LONGEST_M + 5 * LAKE_CELL_M
+LAKE_BUFFER_M = LONGEST_M + 5 * LAKE_CELL_M
 
 
 def lake_cells(surveyed: Area, grid: Grid) -> Mask:

@@ -47,8 +47,8 @@ class Nearest:
         first = np.full((height // size + 1, width // size + 1), -1, np.int64)
         return cls((west, south), points, size, first, _linked(points, size, first))
 
-    def at(self, x: Floats, y: Floats, reach_m: float) -> Floats:
-        """To 1 mm; NaN where none is nearer than the reach.
+    def at(self, x: Floats, y: Floats, tile_buffer_m: float) -> Floats:
+        """To 1 mm; NaN where none is near enough.
 
         Equally near points give their mean, and of points at one place the lowest counts.
         """
@@ -56,7 +56,7 @@ class Nearest:
         bins = self.points, self.size, self.first, self.after
         return np.concatenate(
             [
-                _nearest(*bins, np.ascontiguousarray(batch), round(reach_m * 1000))
+                _nearest(*bins, np.ascontiguousarray(batch), round(tile_buffer_m * 1000))
                 for batch in np.array_split(places, len(x) // BATCH_PLACES + 1, axis=1)
             ]
         )
@@ -84,12 +84,14 @@ def _add_tie(points: Ints, tied: Ints, ties: int, j: int) -> int:
 
 
 @njit("f8[::1](i8[:, ::1], i8, i8[:, ::1], i8[::1], i8[:, ::1], i8)", cache=True, nogil=True)
-def _nearest(points: Ints, size: int, first: Ints, after: Ints, places: Ints, reach: int) -> Floats:
+def _nearest(
+    points: Ints, size: int, first: Ints, after: Ints, places: Ints, radius: int
+) -> Floats:
     found, tied = np.empty(places.shape[1]), np.empty(MOST_TIES, np.int64)
     rows, columns = first.shape
     for i in range(len(found)):
         x, y = places[0, i], places[1, i]
-        row, column, least, ties, ring = y // size, x // size, reach * reach - 1, 0, 0
+        row, column, least, ties, ring = y // size, x // size, radius * radius - 1, 0, 0
         while ring == 0 or ((ring - 1) * size) ** 2 <= least:
             for r in range(max(row - ring, 0), min(row + ring + 1, rows)):
                 for c in range(
@@ -98,7 +100,7 @@ def _nearest(points: Ints, size: int, first: Ints, after: Ints, places: Ints, re
                     j = first[r, c] if 0 <= c < columns else -1
                     while j >= 0:
                         across, up = abs(points[0, j] - x), abs(points[1, j] - y)
-                        distance = min(across, reach) ** 2 + min(up, reach) ** 2
+                        distance = min(across, radius) ** 2 + min(up, radius) ** 2
                         if distance <= least:
                             ties = _add_tie(points, tied, ties if distance == least else 0, j)
                             least = distance

@@ -15,14 +15,14 @@ from silvadb.analytics.surfaces.nearest import Nearest
 # Larger triangles span a gap that says nothing about the ground, or are slivers along the hull.
 MAX_TRIANGLE_RADIUS_M = 30.0
 # The ground at a place depends only on the terrain points this far from it in x and in y.
-TERRAIN_REACH_M = 2 * MAX_TRIANGLE_RADIUS_M
+TERRAIN_BUFFER_M = 2 * MAX_TRIANGLE_RADIUS_M
 SLIVER_CELL_M = 20
 # A sliver joins far points, and on rough ground can pass metres from the nearest one.
 MAX_SLIVER_DEPARTURE_M = 1.0
 
 
 class Terrain:
-    """Elevations come to 1 mm, and are NaN where no terrain point is within reach."""
+    """Elevations come to 1 mm, and are NaN where no terrain point is within the buffer."""
 
     def __init__(self, x: Floats, y: Floats, z: Floats) -> None:
         self._x, self._y, self._z = x, y, z
@@ -33,7 +33,7 @@ class Terrain:
         outside = np.flatnonzero(np.isnan(ground))
         if not len(outside) or not len(self._x):
             return ground
-        nearest = self._nearest.at(x[outside], y[outside], TERRAIN_REACH_M)
+        nearest = self._nearest.at(x[outside], y[outside], TERRAIN_BUFFER_M)
         sliver = self._on_slivers(x[outside], y[outside])
         ground[outside] = np.where(abs(sliver - nearest) < MAX_SLIVER_DEPARTURE_M, sliver, nearest)
         return ground
@@ -45,10 +45,10 @@ class Terrain:
         cells = np.floor(x[in_hull] / SLIVER_CELL_M) + 1j * np.floor(y[in_hull] / SLIVER_CELL_M)
         for cell in np.unique(cells):
             east, north = (cell.real + 0.5) * SLIVER_CELL_M, (cell.imag + 0.5) * SLIVER_CELL_M
-            near = Box(east, north, east, north).grown(TERRAIN_REACH_M - SLIVER_CELL_M / 2)
+            near = Box(east, north, east, north).grown(TERRAIN_BUFFER_M - SLIVER_CELL_M / 2)
             here = in_hull[cells == cell]
             tin = self._inverted_tin.within(near, x[here], y[here])
-            ground[here] = 0.0 - tin.at(x[here], y[here], max_edge_m=TERRAIN_REACH_M)
+            ground[here] = 0.0 - tin.at(x[here], y[here], max_edge_m=TERRAIN_BUFFER_M)
         return ground
 
     def weighted_at(self, x: Floats, y: Floats, neighbours: int = 10, power: float = 2) -> Floats:
@@ -62,7 +62,7 @@ class Terrain:
     def _weighted(self, places: Ints, neighbours: int, power: float) -> Floats:
         tree, z_mm = self._lowest_points
         distance, index = tree.query(
-            places, k=neighbours + 4, distance_upper_bound=TERRAIN_REACH_M * 1000
+            places, k=neighbours + 4, distance_upper_bound=TERRAIN_BUFFER_M * 1000
         )
         used = np.isfinite(distance) & (distance <= distance[:, [neighbours - 1]])
         weight = np.where(used, np.maximum(distance, 1e-3) ** -float(power), 0.0)

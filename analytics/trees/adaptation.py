@@ -72,7 +72,7 @@ def adapted(plots: Sequence[MappedPeaks], mapped: float) -> Learned:
     return Learned(min_probability=least, adaptation=weights.round(3).tolist())
 
 
-def left_out(plots: Sequence[MappedPeaks]) -> list[Tops]:
+def cross_validated(plots: Sequence[MappedPeaks]) -> list[Tops]:
     """Each plot's tops by adaptations that never saw them."""
     folds, found = _folds(plots), [[Tops.none()] for _ in plots]
     for fold in range(FOLDS):

@@ -61,7 +61,7 @@ class Adaptive:
     window_scale: float = 1.0
 
     columns = ()
-    reach_m = BLOCK_M * (BLOCKS_AROUND + 1) + GREATEST_MM / 1000 + CELL_M
+    tile_buffer_m = BLOCK_M * (BLOCKS_AROUND + 1) + GREATEST_MM / 1000 + CELL_M
 
     def __post_init__(self) -> None:
         require_between("min_height_m", self.min_height_m, 0.1, 150)
@@ -182,11 +182,11 @@ def _has_dip(
         dx, dy = x[rivals[i]] - x[peak], y[rivals[i]] - y[peak]
         scale = radius / max(dx * dx + dy * dy, 1) ** 0.5
         east, south = x[peak] + int(dx * scale), y[peak] + int(dy * scale)
-        reach = int(DIP_SHARE * radius)
+        span = int(DIP_SHARE * radius)
         found[i] = False
-        for row in range((south - reach) // CELL_MM, (south + reach) // CELL_MM + 1):
-            for column in range((east - reach) // CELL_MM, (east + reach) // CELL_MM + 1):
+        for row in range((south - span) // CELL_MM, (south + span) // CELL_MM + 1):
+            for column in range((east - span) // CELL_MM, (east + span) // CELL_MM + 1):
                 k = cells[row * columns + column]
-                if k >= 0 and (x[k] - east) ** 2 + (y[k] - south) ** 2 < reach * reach:
+                if k >= 0 and (x[k] - east) ** 2 + (y[k] - south) ** 2 < span * span:
                     found[i] = True
     return found

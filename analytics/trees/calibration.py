@@ -56,7 +56,9 @@ class Curve:
         return (detected > 0) & ((detected < least) | (detected > most))
 
 
-def left_out(counted: Floats, detected: Floats, degree: int, groups: Ints | None = None) -> Floats:
+def cross_validated(
+    counted: Floats, detected: Floats, degree: int, groups: Ints | None = None
+) -> Floats:
     """Each plot's count, corrected by a curve fitted without it, or without its group."""
     folds = np.arange(len(counted)) if groups is None else np.unique_inverse(groups)[1]
     folds = folds % MOST_FOLDS

@@ -70,10 +70,10 @@ class CanopyCrowns:
         return tuple(dict.fromkeys(("return_number", *self._canopy.columns, *seeds)))
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         """A crown's farthest cell can be claimed by a top as far again."""
-        tops_m = self.seeds.reach_m if self.seeds else self._maxima().reach_m + FILL_M
-        return 2 * self.max_radius_m + max(tops_m, self._canopy.reach_m)
+        tops_m = self.seeds.tile_buffer_m if self.seeds else self._maxima().tile_buffer_m + FILL_M
+        return 2 * self.max_radius_m + max(tops_m, self._canopy.tile_buffer_m)
 
     def tops(self, cloud: Cloud) -> Tops:
         if self.seeds:

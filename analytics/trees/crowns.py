@@ -81,7 +81,7 @@ class Segmentation:
 
 @runtime_checkable
 class Segmenter(Detector, Protocol):
-    """Its `reach_m` makes crowns agree between tiles as well as tops."""
+    """Its `tile_buffer_m` makes crowns agree between tiles as well as tops."""
 
     @property
     def max_radius_m(self) -> float: ...

@@ -15,14 +15,14 @@ from silvadb.analytics.windows import window_highest
 
 # The canopy's height at a tree is that of the highest point in 5 x 5 cells.
 CELL_M, CELLS_AROUND = 2.0, 2
-LAYER_REACH_M = CELL_M * (CELLS_AROUND + 1)
+LAYER_BUFFER_M = CELL_M * (CELLS_AROUND + 1)
 UNDERSTOREY_SHARE = 2 / 3
 
 
 def is_understorey(cloud: Cloud, x: Floats, y: Floats, height_m: Floats) -> Mask:
     if not len(x):
         return np.empty(0, np.bool_)
-    grid = Grid.holding(x, y, CELL_M).grown(LAYER_REACH_M)
+    grid = Grid.holding(x, y, CELL_M).grown(LAYER_BUFFER_M)
     canopy_m = np.nan_to_num(Canopy("highest", CELL_M).raster(cloud, grid).values)
     around_m = window_highest(canopy_m, CELLS_AROUND).ravel()[grid.cell_of(x, y)]
     return height_m < UNDERSTOREY_SHARE * around_m

@@ -1,4 +1,4 @@
-"""The default detector: every peak of the canopy, weighed by a small neural network.
+"""The default detector: every peak of the canopy, scored by a small neural network.
 
 benchmarks/tree_detection.py fits the network with scikit-learn, and writes top_network.csv.
 """
@@ -18,12 +18,12 @@ from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.errors import InputError
 from silvadb.analytics.methods import require_between
 from silvadb.analytics.trees.network import Network
-from silvadb.analytics.trees.peaks import GREATEST_M, REACH_M, CanopyCells, Peaks, find_peaks
+from silvadb.analytics.trees.peaks import BUFFER_M, GREATEST_M, CanopyCells, Peaks, find_peaks
 from silvadb.analytics.trees.tops import Tops
 
 # The network has learned with the canopy above this height.
 CANOPY_FROM_M = 2.0
-# An adaptation weighs a constant, the network's own log-odds, and these features about these values.
+# An adaptation weights a constant, the network's own log-odds, and these features about these values.
 ADAPTED_FEATURES = {"isolation": 0.3, "height": math.log(18), "over_dominant": -0.2, "step": 0.4}
 TERMS = 2 + len(ADAPTED_FEATURES)
 
@@ -42,7 +42,7 @@ class Learned:
     adaptation: Sequence[float] | None = None
 
     columns = ()
-    reach_m = REACH_M
+    tile_buffer_m = BUFFER_M
 
     def __post_init__(self) -> None:
         require_between("min_height_m", self.min_height_m, 0.1, 150)

@@ -14,7 +14,7 @@ from silvadb.analytics.methods import require_between, require_one_of
 from silvadb.analytics.surfaces.canopy import MAX_TRIANGLE_RADIUS_M, METHODS, Canopy
 from silvadb.analytics.surfaces.filters import smoothed
 from silvadb.analytics.trees.neighbours import peaks
-from silvadb.analytics.trees.tops import PLATEAU_REACH_M, Tops, grid_over
+from silvadb.analytics.trees.tops import PLATEAU_BUFFER_M, Tops, grid_over
 
 MAX_WINDOW_M = 50.0
 
@@ -72,9 +72,9 @@ class LocalMaxima:
         return () if self.chm == "points" else self._canopy.columns
 
     @property
-    def reach_m(self) -> float:
-        surface_m = 0 if self.chm == "points" else self._canopy.reach_m + self.cell_m
-        return PLATEAU_REACH_M + float(self._radius_mm(np.array([1e4]))[0]) / 1000 + surface_m
+    def tile_buffer_m(self) -> float:
+        surface_m = 0 if self.chm == "points" else self._canopy.tile_buffer_m + self.cell_m
+        return PLATEAU_BUFFER_M + float(self._radius_mm(np.array([1e4]))[0]) / 1000 + surface_m
 
     def _radius_mm(self, height_m: Floats) -> Ints:
         width = self.window_m + (self.window_per_m + self.window_per_m2 * height_m) * height_m
@@ -147,8 +147,8 @@ class CellMaxima:
         return self._general().columns
 
     @property
-    def reach_m(self) -> float:
-        return self._general().reach_m
+    def tile_buffer_m(self) -> float:
+        return self._general().tile_buffer_m
 
     def tops(self, cloud: Cloud) -> Tops:
         return self._general().tops(cloud)

@@ -17,7 +17,7 @@ from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.methods import require_between
 from silvadb.analytics.trees.canopy_crowns import MAX_CROWN_RADIUS_M
 from silvadb.analytics.trees.crowns import Segmentation
-from silvadb.analytics.trees.layers import LAYER_REACH_M, is_understorey
+from silvadb.analytics.trees.layers import LAYER_BUFFER_M, is_understorey
 from silvadb.analytics.trees.learned import Learned
 from silvadb.analytics.trees.neighbours import first_of_each
 from silvadb.analytics.trees.outlines import Outlines, grouped
@@ -54,9 +54,9 @@ class MeanShift:
         return self._seeds.columns
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         """A crown's farthest voxel can be claimed by a top as far again."""
-        return 2 * max(self.max_radius_m, 10) + max(self._seeds.reach_m, LAYER_REACH_M)
+        return 2 * max(self.max_radius_m, 10) + max(self._seeds.tile_buffer_m, LAYER_BUFFER_M)
 
     def tops(self, cloud: Cloud) -> Tops:
         return self.segment(cloud).tops

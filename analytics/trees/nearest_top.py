@@ -55,9 +55,9 @@ class NearestTop:
         return self._seeds.columns
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         """A crown's farthest cell can be claimed by a top as far again."""
-        return 2 * self.max_radius_m + self._seeds.reach_m
+        return 2 * self.max_radius_m + self._seeds.tile_buffer_m
 
     def tops(self, cloud: Cloud) -> Tops:
         return self._seeds.tops(cloud)
@@ -121,11 +121,11 @@ def _claim(
     for cell in range(len(canopy)):
         nearest[cell] = nearest[cell] if height[cell] >= least else -(2**31)
     for tree in range(len(east)):
-        reach, x, y = radius[tree], np.int32(east[tree]), np.int32(south[tree])
+        span, x, y = radius[tree], np.int32(east[tree]), np.int32(south[tree])
         lowest, highest = np.int32(z[tree] - depth[tree]), np.int32(z[tree] + OVER_TOP_MM)
-        first, most = max((x - reach) // CELL_MM, 0), np.int32(reach * reach)
-        width = min((x + reach) // CELL_MM + 1, columns) - first
-        for row in range(max((y - reach) // CELL_MM, 0), min((y + reach) // CELL_MM + 1, rows)):
+        first, most = max((x - span) // CELL_MM, 0), np.int32(span * span)
+        width = min((x + span) // CELL_MM + 1, columns) - first
+        for row in range(max((y - span) // CELL_MM, 0), min((y + span) // CELL_MM + 1, rows)):
             for i in range(width):
                 c = np.uint64(row * columns + first + i)
                 across, down = np.int32(xs[c] - x), np.int32(ys[c] - y)

@@ -191,10 +191,10 @@ def plateau_middles(x: Ints, y: Ints, value: Ints, radius: Ints, square: bool = 
     return first_of_each(group, offset, x, y)[group]
 
 
-def window_sums(counts: Ints, reach: int) -> Ints:
-    """Sums over the square of cells within reach, along the first two axes."""
-    width = 2 * reach + 1
-    margins = [(reach + 1, reach)] * 2 + [(0, 0)] * (counts.ndim - 2)
+def window_sums(counts: Ints, span: int) -> Ints:
+    """Sums over the square of cells within `span`, along the first two axes."""
+    width = 2 * span + 1
+    margins = [(span + 1, span)] * 2 + [(0, 0)] * (counts.ndim - 2)
     total = np.pad(counts, margins).cumsum(axis=0).cumsum(axis=1)
     total = total[width:] - total[:-width]
     return total[:, width:] - total[:, :-width]

@@ -33,8 +33,8 @@ FIRST_STEPS = 24
 def _windows() -> tuple[Ints, Ints, Ints]:
     """Steps down and across from a cell: by the least distance squared, which comes with them; and
     by ring and sector, with where each sector ends."""
-    reach = GREATEST_MM // CELL_MM
-    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    radius = GREATEST_MM // CELL_MM
+    down, across = np.mgrid[-radius : radius + 1, -radius : radius + 1].reshape(2, -1)
     gap = (np.maximum(abs(down) - 1, 0) ** 2 + np.maximum(abs(across) - 1, 0) ** 2) * CELL_MM**2
     apart = np.hypot(down, across) * CELL_MM
     near = np.lexsort((apart, gap))[1 : np.count_nonzero(gap < GREATEST_MM**2)]

@@ -21,7 +21,7 @@ CELL_M = kernels.CELL_MM / 1000
 GREATEST_M = kernels.GREATEST_MM / 1000
 BLOCK_M, BLOCKS_AROUND = BLOCK_CELLS * CELL_M, 4
 # A neighbour in the farthest block looks for a higher point, and climbs from there to a peak.
-REACH_M = BLOCK_M * (BLOCKS_AROUND + 1) + GREATEST_M + kernels.CLIMB_MM / 1000 + 3 * CELL_M
+BUFFER_M = BLOCK_M * (BLOCKS_AROUND + 1) + GREATEST_M + kernels.CLIMB_MM / 1000 + 3 * CELL_M
 # Equal peaks this near are one plateau.
 TIE_MM = 1900
 # A peak this near a higher point needs a pulse in this share of the circle between them.

@@ -13,7 +13,7 @@ from silvadb.analytics.trees.canopy_crowns import MAX_CROWN_RADIUS_M
 from silvadb.analytics.trees.crowns import Segmentation
 from silvadb.analytics.trees.neighbours import any_higher, nearest_higher, plateau_middles
 from silvadb.analytics.trees.outlines import Outlines
-from silvadb.analytics.trees.tops import PLATEAU_REACH_M, Tops
+from silvadb.analytics.trees.tops import PLATEAU_BUFFER_M, Tops
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class PointSegmentation:
         return self.spacing_m if self.upper_spacing_m is None else self.upper_spacing_m
 
     @property
-    def reach_m(self) -> float:
-        return max(self.max_radius_m, PLATEAU_REACH_M) + 2 * max(self.spacing_m, self._upper_m)
+    def tile_buffer_m(self) -> float:
+        return max(self.max_radius_m, PLATEAU_BUFFER_M) + 2 * max(self.spacing_m, self._upper_m)
 
     def tops(self, cloud: Cloud) -> Tops:
         return self._linked(cloud, whole_crowns=False)[0]

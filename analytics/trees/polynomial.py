@@ -46,9 +46,9 @@ class PolynomialFit(CanopyCrowns):
 
     def _delineate(self, cloud: Cloud, canopy: Seeded) -> tuple[Ints, Outlines]:
         tree = np.flatnonzero(canopy.seeds >= 0)
-        grid, reach = canopy.grid, max(int(self.max_radius_m / self.cell_m), 2)
+        grid, radius = canopy.grid, max(int(self.max_radius_m / self.cell_m), 2)
         row, column = np.divmod(canopy.seeds[tree, None], grid.columns)
-        steps = np.arange(-reach, reach + 1)
+        steps = np.arange(-radius, radius + 1)
         eastward = canopy.heights[row, np.clip(column + steps, 0, grid.columns - 1)]
         northward = canopy.heights[np.clip(row - steps, 0, grid.rows - 1), column]
         radii = np.column_stack([*crown_edges(eastward), *crown_edges(northward)])
@@ -63,9 +63,9 @@ class PolynomialFit(CanopyCrowns):
 
 def crown_edges(profiles: Array) -> tuple[Floats, Floats]:
     """How many cells before and after the middle of each profile its crown ends."""
-    reach = profiles.shape[1] // 2
-    before, after = _valley(profiles[:, reach::-1]), _valley(profiles[:, reach:])
-    steps = np.arange(-reach, reach + 1)
+    radius = profiles.shape[1] // 2
+    before, after = _valley(profiles[:, radius::-1]), _valley(profiles[:, radius:])
+    steps = np.arange(-radius, radius + 1)
     used = (steps >= -before[:, None] - 1) & (steps <= after[:, None] + 1)
     scale = np.maximum(before, after)[:, None] + 1
     powers = (steps / scale)[..., None] ** np.arange(5) * used[..., None]
@@ -79,7 +79,7 @@ def crown_edges(profiles: Array) -> tuple[Floats, Floats]:
         is_minimum = falls[:, :-1] & ~falls[:, 1:]
         share = np.where(is_minimum.any(axis=1), STEPS[is_minimum.argmax(axis=1) + 1], 1)
         # A valley in the open is the first cell outside the crown.
-        in_the_open = profiles[np.arange(len(valley)), reach + side * valley] == 0
+        in_the_open = profiles[np.arange(len(valley)), radius + side * valley] == 0
         return np.maximum(np.minimum(share * valley, valley - 0.5 * in_the_open), 0.5)
 
     return edge(before, -1), edge(after, 1)

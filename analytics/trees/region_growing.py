@@ -67,7 +67,7 @@ def _grow(
     top: Floats,
     share_of_top: float,
     share_of_mean: float,
-    reach_squared: float,
+    radius_squared: float,
 ) -> Array:
     labels = np.full(len(heights), -1, np.int32)
     claimed_at = np.full(len(heights), -1, np.int32)  # the squared distance of this step's claim
@@ -98,7 +98,7 @@ def _grow(
                 if (
                     (labels[beside] >= 0 and claimed_at[beside] < 0)
                     or not share_of_top * top[tree] < height <= MOST_OF_TOP * top[tree]
-                    or distance > reach_squared
+                    or distance > radius_squared
                 ):
                     continue
                 if height * size[tree] <= share_of_mean * total[tree]:

@@ -19,7 +19,7 @@ from silvadb.analytics.trees.stem_section import (
 
 # A stem is followed through these heights, among the returns this near its place.
 FROM_M, TO_M, AROUND_M = 0.5, 9.5, 2.0
-CHECK_REACH_M = 3 * AROUND_M
+CHECK_BUFFER_M = 3 * AROUND_M
 # It shows in a metre of height where its core is this many times as full as the ring around that.
 CORE_M, RING_M, CONTRAST = 0.4, 1.0, 6
 # Such a metre scores 1, and more with an empty ring. One with foliage and no stem counts against

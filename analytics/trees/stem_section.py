@@ -41,7 +41,7 @@ def section(points: Floats, leans: Floats) -> Section | None:
     points = points[abs(points[:, 2]) <= HALF_BAND_M]
     if len(points) < FEWEST_POINTS:
         return None
-    found = (_judged(points, _refined(points, _consensus(points, lean))) for lean in leans)
+    found = (_scored(points, _refined(points, _consensus(points, lean))) for lean in leans)
     return max(filter(None, found), key=lambda one: one.quality, default=None)
 
 
@@ -102,7 +102,7 @@ def _refined(points: Floats, cylinder: Floats) -> Floats:
     return cylinder
 
 
-def _judged(points: Floats, cylinder: Floats) -> Section | None:
+def _scored(points: Floats, cylinder: Floats) -> Section | None:
     x, y, *lean, radius = cylinder.tolist()
     if not LEAST_RADIUS_M <= radius <= MOST_RADIUS_M or np.hypot(*lean) > MOST_LEAN:
         return None
@@ -141,9 +141,9 @@ def _sectors(slopes: Floats) -> Ints:
     return _parts(np.arctan2(slopes[:, 1], slopes[:, 0]), np.pi, SECTORS)
 
 
-def _parts(values: Floats, reach: float, parts: int) -> Ints:
-    """Of equal parts from -reach to reach."""
-    return np.minimum((values / reach + 1) / 2 * parts, parts - 1).astype(np.int64)
+def _parts(values: Floats, span: float, parts: int) -> Ints:
+    """Of equal parts from -span to span."""
+    return np.minimum((values / span + 1) / 2 * parts, parts - 1).astype(np.int64)
 
 
 def _filled(part: Ints, parts: int) -> float:

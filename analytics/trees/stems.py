@@ -18,13 +18,13 @@ from silvadb.analytics.grid import Grid
 from silvadb.analytics.methods import require_between
 from silvadb.analytics.surfaces.canopy import Canopy
 from silvadb.analytics.trees.neighbours import any_higher, linked_groups, peaks
-from silvadb.analytics.trees.stem_check import CHECK_REACH_M, checked
-from silvadb.analytics.trees.strata import LAYERS, PROPOSAL_REACH_M, check_limits, in_stem_layer
+from silvadb.analytics.trees.stem_check import CHECK_BUFFER_M, checked
+from silvadb.analytics.trees.strata import LAYERS, PROPOSAL_BUFFER_M, check_limits, in_stem_layer
 from silvadb.analytics.trees.tops import Tops, grid_over
 
 COLUMN_M, SLICE_MM = 0.1, 250
 SLICES = 2 * LAYERS + 1
-# A column is weighed against the fullest one beside it, and at half that against those farther off.
+# A column is compared with the fullest one beside it, and at half that with those farther off.
 BESIDE_MM, FARTHER_MM = 1000, 4000
 # Merged discs that are wider than this are a thicket.
 MAX_PATCH_M = 10.0
@@ -52,14 +52,14 @@ class Stems:
         raise NotImplementedError
 
     @property
-    def _own_reach_m(self) -> float:
+    def _own_buffer_m(self) -> float:
         raise NotImplementedError
 
     @property
-    def reach_m(self) -> float:
-        layer_m = PROPOSAL_REACH_M if None in (self.stem_from_m, self.stem_to_m) else 0
-        own_m = self._own_reach_m + FARTHER_MM / 1000 + 1 + layer_m
-        return max(own_m, 3 * self.cell_m) + CHECK_REACH_M
+    def tile_buffer_m(self) -> float:
+        layer_m = PROPOSAL_BUFFER_M if None in (self.stem_from_m, self.stem_to_m) else 0
+        own_m = self._own_buffer_m + FARTHER_MM / 1000 + 1 + layer_m
+        return max(own_m, 3 * self.cell_m) + CHECK_BUFFER_M
 
     def tops(self, cloud: Cloud) -> Tops:
         if not len(cloud):
@@ -103,11 +103,11 @@ class StemBuffers(Stems):
         require_between("buffer_m", self.buffer_m, 0.05, 2.5)
 
     @property
-    def _own_reach_m(self) -> float:
+    def _own_buffer_m(self) -> float:
         return MAX_PATCH_M + 2 * self.buffer_m
 
     def _places(self, stems: Cloud) -> tuple[Floats, Floats]:
-        # Discs are drawn on pixels of a tenth of their radius, which also thins dense scans.
+        # Discs are drawn on pixels of a tenth of their radius, which also decimates dense scans.
         grid = Grid.holding(stems.x, stems.y, self.buffer_m / 10)
         row, column = np.divmod(np.unique(grid.cell_of(stems.x, stems.y)), grid.columns)
         x, y = column + grid.first_column, row + grid.first_row
@@ -136,13 +136,13 @@ class StemDensity(Stems):
         require_between("grid_m", self.grid_m, max(self.radius_m / 50, 0.02), self.radius_m / 2)
 
     @property
-    def _own_reach_m(self) -> float:
+    def _own_buffer_m(self) -> float:
         return 4 * self.radius_m
 
     def _places(self, stems: Cloud) -> tuple[Floats, Floats]:
         grid = grid_over(stems, self.grid_m, self.radius_m + 2 * self.grid_m)
-        reach = int(self.radius_m / grid.cell_m)
-        dy, dx = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+        span = int(self.radius_m / grid.cell_m)
+        dy, dx = np.mgrid[-span : span + 1, -span : span + 1]
         quartic = np.maximum(1 - (dx**2 + dy**2) * (grid.cell_m / self.radius_m) ** 2, 0) ** 2
         # Whole weights, so that the order of the sum cannot decide a peak.
         weights = np.rint(quartic * 2**20).astype(np.int64).ravel()
@@ -185,7 +185,7 @@ def _is_upright(stems: Cloud, share: float) -> Mask:
 @njit("f8[:, ::1](i8[::1], i8[::1], i8[::1], f8, f8)", cache=True, nogil=True)
 def _centroids(x: Ints, y: Ints, starts: Ints, radius: float, widest: float) -> Floats:
     middles = np.full((len(starts) - 1, 2), np.nan)
-    reach = int(radius)
+    span = int(radius)
     for patch in range(len(starts) - 1):
         first, end = starts[patch], starts[patch + 1]
         west, east, north, south = x[first], x[first], y[first], y[first]
@@ -194,13 +194,13 @@ def _centroids(x: Ints, y: Ints, starts: Ints, radius: float, widest: float) -> 
             north, south = min(north, y[i]), max(south, y[i])
         if max(east - west, south - north) > widest:
             continue
-        width = east - west + 2 * reach + 1
-        drawn = np.full(width * (south - north + 2 * reach + 1), 0, np.int64)
+        width = east - west + 2 * span + 1
+        drawn = np.full(width * (south - north + 2 * span + 1), 0, np.int64)
         pixels = sum_x = sum_y = 0
         for i in range(first, end):
-            for dy in range(-reach, reach + 1):
-                for dx in range(-reach, reach + 1):
-                    pixel = (y[i] + dy - north + reach) * width + x[i] + dx - west + reach
+            for dy in range(-span, span + 1):
+                for dx in range(-span, span + 1):
+                    pixel = (y[i] + dy - north + span) * width + x[i] + dx - west + span
                     if dx * dx + dy * dy <= radius * radius and not drawn[pixel]:
                         drawn[pixel] = 1
                         pixels, sum_x, sum_y = pixels + 1, sum_x + x[i] + dx, sum_y + y[i] + dy

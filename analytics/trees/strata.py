@@ -22,7 +22,7 @@ VOXEL_MM, LAYERS = 500, 160
 LOWEST_LAYER, LEAST_LAYERS, MOST_LAYERS = 2, 4, 12
 # A block's layer is proposed from itself and the eight blocks around it.
 BLOCK_M = 10.0
-PROPOSAL_REACH_M = 2 * BLOCK_M
+PROPOSAL_BUFFER_M = 2 * BLOCK_M
 # A layer with this many times the voxels of the emptiest holds foliage as well as stems.
 LEAFY = 1.5
 

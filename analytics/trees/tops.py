@@ -20,7 +20,7 @@ from silvadb.analytics.trees.neighbours import first_of_each, nearest_higher
 ID_STEP_MM = 100
 ID_PERIOD = 31_000_000
 # A plateau up to twice this wide gives one top wherever tile borders fall.
-PLATEAU_REACH_M = 10.0
+PLATEAU_BUFFER_M = 10.0
 # Nearly every top has a point this near.
 NEAR_M = 0.75
 MAX_CELLS = 60_000_000
@@ -134,7 +134,7 @@ class Detector(Protocol):
         """What it reads besides x, y, z and height."""
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         """How far around a tree the cloud must be complete for tiles to agree."""
 
     def tops(self, cloud: Cloud) -> Tops:

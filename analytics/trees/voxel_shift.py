@@ -95,10 +95,10 @@ def _shifted(
         z = up / 2
         radius = min(max(wide * z / 2, LEAST_RADIUS), MOST_RADIUS)
         length = max(long * z, LEAST_LENGTH)
-        middle, half, reach = z + length / 8, 3 * length / 8, int(radius) + 1
+        middle, half, span = z + length / 8, 3 * length / 8, int(radius) + 1
         total = sum_x = sum_y = sum_z = 0.0
-        for row in range(max(south // 2 - reach, 0), min(south // 2 + reach + 1, rows)):
-            for column in range(max(east // 2 - reach, 0), min(east // 2 + reach + 1, columns)):
+        for row in range(max(south // 2 - span, 0), min(south // 2 + span + 1, rows)):
+            for column in range(max(east // 2 - span, 0), min(east // 2 + span + 1, columns)):
                 dx, dy, at = column - east / 2, row - south / 2, row * columns + column
                 out = (dx * dx + dy * dy) / (radius * radius)
                 if out > 1:

@@ -28,8 +28,8 @@ class Watershed(CanopyCrowns):
 
     def _delineate(self, cloud: Cloud, canopy: Seeded) -> tuple[Ints, Outlines]:
         grid = canopy.grid
-        reach_squared = (self.max_radius_m / self.cell_m) ** 2
-        cells = _flood(canopy.heights.ravel(), grid.columns, canopy.seeds, reach_squared)
+        radius_squared = (self.max_radius_m / self.cell_m) ** 2
+        cells = _flood(canopy.heights.ravel(), grid.columns, canopy.seeds, radius_squared)
         outlines = Outlines.of_cells(cells.reshape(grid.shape), grid, len(canopy.tops))
         return self._label_points(cloud, grid, cells), outlines
 
@@ -43,7 +43,7 @@ def _push(heap: Ints, size: int, key: int) -> None:
 
 
 @njit("i4[::1](i4[::1], i8, i8[::1], f8)", cache=True, nogil=True)
-def _flood(heights: Array, columns: int, seeds: Ints, reach_squared: float) -> Array:
+def _flood(heights: Array, columns: int, seeds: Ints, radius_squared: float) -> Array:
     """From the highest wet cell outward. A key in the heap is a depth and then a cell."""
     labels = np.full(len(heights), -1, np.int32)
     heap = np.empty(len(heights), np.int64)
@@ -69,7 +69,7 @@ def _flood(heights: Array, columns: int, seeds: Ints, reach_squared: float) -> A
         for beside in (cell - columns, cell - 1, cell + 1, cell + columns):
             if labels[beside] < 0 < heights[beside]:
                 down = beside // columns - seed // columns
-                if down**2 + (beside - seed - down * columns) ** 2 <= reach_squared:
+                if down**2 + (beside - seed - down * columns) ** 2 <= radius_squared:
                     labels[beside] = labels[cell]
                     _push(heap, size, beside - (np.int64(heights[beside]) << 32))
                     size += 1

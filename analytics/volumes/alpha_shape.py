@@ -59,11 +59,11 @@ class AlphaShape(VolumeMethod):
                     points[beyond <= self.radius_m], before, pause
                 ) + self._in_block(points[beyond >= -self.radius_m], after, pause)
         if len(points) > BLOCK_POINTS:
-            points = _evenly_thinned(points)
+            points = _evenly_decimated(points)
         return small_volume_m3(points, self.radius_m, block)
 
 
-def _evenly_thinned(points: Floats) -> Floats:
+def _evenly_decimated(points: Floats) -> Floats:
     """One point of each cube, with the smallest cubes that leave few enough."""
     corner = points.min(axis=0)
     lattice = millimetres(points - corner)

@@ -255,18 +255,18 @@ def _surroundings(
         radius, base = discs[crown, 2], discs[crown, 3]
         if radius == 0:
             continue
-        reach = radius + min(RING_SHARE * radius, 1000 * WIDEST_RING_M)
-        left, right = int((x - reach) // side), int((x + reach) // side) + 1
+        span = radius + min(RING_SHARE * radius, 1000 * WIDEST_RING_M)
+        left, right = int((x - span) // side), int((x + span) // side) + 1
         inside = over = near = 0
-        for row in range(int((y - reach) // side), int((y + reach) // side) + 1):
+        for row in range(int((y - span) // side), int((y + span) // side) + 1):
             first = starts[row * columns + left]
             for step in range(starts[row * columns + right] - first):
                 i = np.uint64(first + step)
                 out = (points[0, i] - x) ** 2 + (points[1, i] - y) ** 2
-                near += out <= reach**2
-                over += (out <= reach**2) & (points[2, i] >= base)
+                near += out <= span**2
+                over += (out <= span**2) & (points[2, i] >= base)
                 inside += (out <= radius**2) & (points[2, i] >= base)
         ring, under = over - inside, near - over
-        found[crown, 0] = min(ring / ((reach / radius) ** 2 - 1) / max(inside, 1), 1)
+        found[crown, 0] = min(ring / ((span / radius) ** 2 - 1) / max(inside, 1), 1)
         found[crown, 1] = under / max(under + inside + ring, 1)
     return found

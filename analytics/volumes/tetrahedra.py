@@ -13,7 +13,7 @@ from numba import njit
 from silvadb.analytics.arrays import Array, Floats, Ints, millimetres
 
 # The predicates are exact while the points' span and the spheres' diameter add up to less.
-MAX_REACH_MM = 2**20 // 7
+MAX_RADIUS_MM = 2**20 // 7
 FULL = -1
 
 
@@ -23,7 +23,7 @@ def small_volume_m3(points: Floats, radius_m: float, block: Floats) -> float:
     corner = lattice.min(axis=0)
     lattice -= corner
     far = int(lattice.max() + 2000 * radius_m) + 2
-    if far > MAX_REACH_MM:
+    if far > MAX_RADIUS_MM:
         raise ValueError("the points span too much for exact arithmetic")
     outer = far * (7 * np.eye(4, 3, -1, np.int64) - 1)
     lattice = np.ascontiguousarray(np.concatenate([outer, lattice[_near_order(lattice)]]))

@@ -68,7 +68,7 @@ CHANGE = (
     "through the place of its crown."
 )
 CHANGE_BY = {
-    "same_model": "Where one model serves both dates, it was applied anew to scans thinned alike, "
+    "same_model": "Where one model serves both dates, it was applied anew to scans decimated alike, "
     "so a change is not the difference of two stand tables.",
     "separate_models": "Where each date has its own model, a change is the difference of the two "
     "estimates, and has the errors of both.",

@@ -1,4 +1,4 @@
-"""Sweeps of a method's settings, and thinning studies."""
+"""Sweeps of a method's settings, and decimation studies."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ LEVELS = {"whole_pulses": "Pulses per m²", "height_layers": "Points kept, %"}
 
 
 def studies_section(subject: Subject) -> Section:
-    kinds = {"sweep": _sweep, "thinning": _thinning}
+    kinds = {"sweep": _sweep, "thinning": _decimation}
     found = [
         (run, kinds[run.product](subject, run)) for run in subject.runs if run.product in kinds
     ]
@@ -62,7 +62,7 @@ def _sweep(subject: Subject, run: Run) -> Section:
     return {"table": Table(heads, lines, (0, 2)), "settings": len(rows), "is_gain": is_gain}
 
 
-def _thinning(subject: Subject, run: Run) -> Section:
+def _decimation(subject: Subject, run: Run) -> Section:
     rows = subject.db.rows(
         """SELECT * FROM silva.thinning WHERE run_id = $1::bigint AND mean IS NOT NULL
            ORDER BY setting, level""",

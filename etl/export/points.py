@@ -55,7 +55,9 @@ def write_points(
     layouts = [stored_format(db, row["pcid"]) for row in db.rows(query, survey.survey_id)]
     header, fields = _header(db, survey, layouts, tiles, trees is not None)
     # A point's tree may have its top a crown's radius outside the tile.
-    margin_m = trees.reach_m + getattr(trees, "max_radius_m", MAX_CROWN_RADIUS_M) if trees else 0
+    margin_m = (
+        trees.tile_buffer_m + getattr(trees, "max_radius_m", MAX_CROWN_RADIUS_M) if trees else 0
+    )
     written, ranges = 0, ExtraRanges()
     try:
         with laspy.open(path, "w", header=header, laz_backend=laspy.LazBackend.Lazrs) as writer:

@@ -108,7 +108,7 @@ def _remark_on_ground(
         if kind.startswith("ground_") and areas_m2[kind] >= least_m2:
             remarks.warnings.append(f"on {area(areas_m2[kind])}, {note}")
     if lost := sum(int((np.isnan(p["height"]) & p.usable()).sum()) for p in cloud.pieces()):
-        remarks.warnings.append(f"points with no ground within reach, and so no height: {lost:,}")
+        remarks.warnings.append(f"points with no ground nearby, and so no height: {lost:,}")
 
 
 def _counts(histogram: Ints) -> dict[int, int]:

@@ -110,7 +110,7 @@ class SharedModel:
         return self.model.body["grid"]["cell_m"]
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         return self.cell_m + self.request.margin_m + max(DENSITY_BLOCK_M, RIM_M)
 
 

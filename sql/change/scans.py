@@ -17,7 +17,7 @@ from silvadb.analytics.classes import AS_STORED
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box, Grid
 from silvadb.analytics.metrics.coverage import covered_shares
-from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
+from silvadb.analytics.surfaces.terrain import TERRAIN_BUFFER_M, Terrain
 from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 from silvadb.schema.surveys import Survey
@@ -100,7 +100,7 @@ def read_scans(
         common, terrain = _where(placed, ground.contains(placed.x, placed.y)), None
         if facts["terrain"] == other.name:
             blocks = Grid.covering(box, OFFSET_BLOCK_M)
-            lent = ground_returns(other, blocks.box.grown(TERRAIN_REACH_M))
+            lent = ground_returns(other, blocks.box.grown(TERRAIN_BUFFER_M))
             terrain = BorrowedTerrain.of(
                 lent, ground_returns(survey, blocks.box), blocks, facts["offset_m"]
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from silvadb.analytics.arrays import millimetres
 from silvadb.analytics.change.canopy import CanopyChange, CanopyLoss, cell_for
-from silvadb.analytics.change.trees import REACH_M
+from silvadb.analytics.change.trees import BUFFER_M
 from silvadb.analytics.grid import Box, Grid, cell_millimetres
 from silvadb.analytics.methods import build_method, require_between
 from silvadb.analytics.metrics.regions import Polygons
@@ -63,9 +63,9 @@ class Change(Product):
         pair, facts, loss = pairing.pair_of(db, run), run.summary, _canopy_loss(run)
         method, models = detector(run.parameters["method"]), SharedModel.all_of(db, run)
         grid = Grid.covering(tile, facts["cell_m"])
-        wide = grid.grown(loss.reach_m(grid.cell_m))
+        wide = grid.grown(loss.tile_buffer_m(grid.cell_m))
         require_within_limit(db, "cells", wide.size, SMALLER_TILES)
-        box = tile.grown(_reach_m(run, models))
+        box = tile.grown(_buffer_m(run, models))
         ground = common_ground(db, pair, box, shift_of(facts))
         if ground.is_empty:
             return
@@ -109,11 +109,13 @@ def _canopy_loss(run: Run) -> CanopyLoss:
     return build_method(given, {"build_change": CanopyLoss}, "change")
 
 
-def _reach_m(run: Run, models: list[SharedModel]) -> float:
+def _buffer_m(run: Run, models: list[SharedModel]) -> float:
     """How far around a tile its points are read."""
-    tops_m = REACH_M + detector(run.parameters["method"]).reach_m
+    tops_m = BUFFER_M + detector(run.parameters["method"]).tile_buffer_m
     return max(
-        CanopyLoss.reach_m(run.summary["cell_m"]), tops_m, *(model.reach_m for model in models)
+        CanopyLoss.tile_buffer_m(run.summary["cell_m"]),
+        tops_m,
+        *(model.tile_buffer_m for model in models),
     )
 
 
@@ -124,7 +126,7 @@ def _tiles(db: Database, run: Run, pair: Pair) -> list[Box]:
         firsts = [tile for survey in pair for tile in tree_tiles(db, survey, None)[:1]]
         side_m = min(tile.xmax - tile.xmin for tile in firsts)
         # Two surveys are held at once, so the margin is taken out of the tile.
-        tile_m = max(side_m - 2 * _reach_m(run, models), side_m / 2)
+        tile_m = max(side_m - 2 * _buffer_m(run, models), side_m / 2)
     require_between("tile_m", tile_m, 5, 20_000)
     tile_m = min(tile_m, MOST_TILE_CELLS * run.summary["cell_m"])
     margin_m = 30 + max((model.cell_m for model in models), default=0)

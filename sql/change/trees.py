@@ -8,7 +8,7 @@ import numpy as np
 
 from silvadb.analytics.area import Area
 from silvadb.analytics.arrays import Ints
-from silvadb.analytics.change.trees import REACH_M, follow
+from silvadb.analytics.change.trees import BUFFER_M, follow
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
 from silvadb.analytics.trees.catalogue import detector
@@ -18,7 +18,7 @@ from silvadb.sql.change.scans import Scan, moved_back
 from silvadb.sql.field.zones import Zones, zone_of
 from silvadb.sql.runs.runs import Run
 
-ENOUGH_TO_JUDGE = 30
+ENOUGH_TO_CHECK = 30
 MOST_SHIFT_M = 0.5
 MOST_SHRINKAGE_M = 0.3
 MOST_UNMATCHED = 0.5
@@ -72,21 +72,21 @@ def count_trees(db: Database, run: Run) -> list[str]:
         run.run_id,
     )[0].values()
     doubts = []
-    if count >= ENOUGH_TO_JUDGE and growth_m < -MOST_SHRINKAGE_M:
+    if count >= ENOUGH_TO_CHECK and growth_m < -MOST_SHRINKAGE_M:
         doubts.append(
             f"the median tree is {-growth_m:.1f} m lower at the later date: the surveys may be in "
             "the wrong order, or the later one flown without leaves"
         )
     query = """SELECT avg((status = 'unmatched')::int)::float8 FROM silva.followed_trees
                WHERE run_id = $1::bigint"""
-    if count >= ENOUGH_TO_JUDGE and (share := db.value(query, run.run_id)) > MOST_UNMATCHED:
+    if count >= ENOUGH_TO_CHECK and (share := db.value(query, run.run_id)) > MOST_UNMATCHED:
         doubts.append(
             f"{share:.0%} of the tops are unmatched: these scans cannot follow single trees, so "
             "more are gone or new than are counted"
         )
     if misaligned := run.summary.get("misaligned"):
         doubts.append(misaligned)
-    elif count >= ENOUGH_TO_JUDGE and math.hypot(east_m, north_m) > MOST_SHIFT_M:
+    elif count >= ENOUGH_TO_CHECK and math.hypot(east_m, north_m) > MOST_SHIFT_M:
         doubts.append(
             f"the later tops lie {east_m:.1f} m east and {north_m:.1f} m north of the earlier: "
             "the surveys are not aligned, which can show as gaps and as trees gone or new"
@@ -97,8 +97,8 @@ def count_trees(db: Database, run: Run) -> list[str]:
 def _tops(run: Run, tile: Box, scan: Scan, ground: Area) -> tuple[Tops, Ints]:
     """Found in the survey as it was loaded, so that their ids are those of silva.build_trees."""
     method = detector(run.parameters["method"])
-    near = moved_back(tile.grown(REACH_M), scan.shift_m)
-    tops = method.tops(scan.own.take(near.grown(method.reach_m).owns(scan.own.x, scan.own.y)))
+    near = moved_back(tile.grown(BUFFER_M), scan.shift_m)
+    tops = method.tops(scan.own.take(near.grown(method.tile_buffer_m).owns(scan.own.x, scan.own.y)))
     x, y = (tops.x + scan.shift_m[0]).round(3), (tops.y + scan.shift_m[1]).round(3)
     kept = near.owns(tops.x, tops.y) & ground.contains(x, y)
     ids, tops = tops.ids[kept], Tops(x, y, tops.height_m, tops.z).take(kept)

@@ -59,7 +59,7 @@ class ModelledCover:
         return tuple(self.request.columns)
 
     @property
-    def reach_m(self) -> float:
+    def tile_buffer_m(self) -> float:
         return self.model.body["grid"]["cell_m"] + self.request.margin_m + RIM_M
 
     @property

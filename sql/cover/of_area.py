@@ -65,7 +65,7 @@ def samples_in(
 ) -> Samples:
     cells = (box.xmax - box.xmin) * (box.ymax - box.ymin) / method.sample_m**2
     require_within_limit(db, "cells", cells, instead, SAMPLE_WEIGHT)
-    around, columns = box.grown(method.reach_m), ("z", "height", *method.columns)
+    around, columns = box.grown(method.tile_buffer_m), ("z", "height", *method.columns)
     cloud = read_cloud(db, survey, around, columns, instead, weight=method.weight)
     return method.samples(cloud, box, footprint(db, survey, around))
 

@@ -50,7 +50,7 @@ class StoredCover(Product):
         model = run.summary.get("model_run")
         return Renewal(
             basis=model and model_digest(db, model),
-            buffer_m=method.reach_m,
+            buffer_m=method.tile_buffer_m,
             cell_m=cell_m,
             follows_places=True,
         )

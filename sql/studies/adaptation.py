@@ -9,7 +9,7 @@ from typing import Any
 
 from silvadb.analytics.grid import Box
 from silvadb.analytics.studies.scores import Scores, detection_scores
-from silvadb.analytics.trees.adaptation import MappedPeaks, adapted, left_out
+from silvadb.analytics.trees.adaptation import MappedPeaks, adapted, cross_validated
 from silvadb.analytics.trees.learned import Learned
 from silvadb.analytics.trees.tops import Tops
 from silvadb.schema.campaigns import column_named, find_campaign
@@ -47,7 +47,7 @@ class Adaptation(Product):
                 sorted(_groups(db, run, campaign.campaign_id).items()),
                 [area.pop("digest") for area in areas],
             ],
-            buffer_m=Learned.reach_m,
+            buffer_m=Learned.tile_buffer_m,
             watched=[Box(**area) for area in areas if area["xmin"] is not None],
         )
 
@@ -63,7 +63,7 @@ class Adaptation(Product):
                 "Angle counts and concentric plots do not count. The default needs no mapped trees.",
             )
         usual = _scores(plots, [plot.tops(Learned()) for plot in plots], mapped)
-        own = _scores(plots, left_out(plots), mapped)
+        own = _scores(plots, cross_validated(plots), mapped)
         is_credible = (usual["precision"] or 0) >= LEAST_PRECISION
         in_use = is_credible and (own["f"] or 0) >= (usual["f"] or 0) + LEAST_GAIN
         method = adapted(plots, mapped) if in_use else Learned()

@@ -38,7 +38,7 @@ class Method(Protocol):
     def columns(self) -> tuple[str, ...]: ...
 
     @property
-    def reach_m(self) -> float: ...
+    def tile_buffer_m(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Place:
     ) -> Cloud:
         """Enough for each of the methods, and for the decimation."""
         columns = ["z", "height", *(name for method in methods for name in method.columns)]
-        box, weight = self.area.box.grown(max(method.reach_m for method in methods)), WEIGHT
+        box, weight = self.area.box.grown(max(method.tile_buffer_m for method in methods)), WEIGHT
         if decimation:
             columns += decimation.columns
             box, weight = box.grown(decimation.margin_m), DECIMATED_WEIGHT
@@ -85,7 +85,7 @@ class Scorer(Protocol):
     def lower_is_better(self) -> bool: ...
 
     def method(self, value: object) -> Any:
-        """The method that a constructor's value describes, with `columns` and `reach_m`."""
+        """The method that a constructor's value describes, with `columns` and `tile_buffer_m`."""
 
     def places(self, db: Database, survey: Survey, campaign: str) -> list[Place]: ...
 
@@ -125,6 +125,6 @@ def observations(
         cloud = place.cloud(db, survey, methods)
         for method, own in zip(methods, observed, strict=True):
             db.check_interrupts()
-            near = place.area.box.grown(method.reach_m).owns(cloud.x, cloud.y)
+            near = place.area.box.grown(method.tile_buffer_m).owns(cloud.x, cloud.y)
             own.append(scorer.observe(method, place, cloud.take(near)))
     return observed

@@ -13,8 +13,8 @@ from silvadb.analytics.grid import Grid, Raster
 from silvadb.analytics.methods import build_method
 from silvadb.analytics.surfaces.canopy import Canopy
 from silvadb.analytics.surfaces.elevation import Elevation
-from silvadb.analytics.surfaces.lakes import LAKE_CELL_M, LAKE_REACH_M, lake_cells
-from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
+from silvadb.analytics.surfaces.lakes import LAKE_BUFFER_M, LAKE_CELL_M, lake_cells
+from silvadb.analytics.surfaces.terrain import TERRAIN_BUFFER_M
 from silvadb.schema.database import Database
 from silvadb.schema.patches import count_points
 from silvadb.schema.surveys import Survey
@@ -38,8 +38,8 @@ def surface_method(kind: str, parameters: Mapping[str, Any]) -> Canopy | Elevati
 def buffer_of(method: Canopy | Elevation) -> float:
     """How far beyond its grid `surface` reads points and the survey's outline."""
     if isinstance(method, Elevation):
-        return max(TERRAIN_REACH_M, LAKE_REACH_M)
-    return max(method.reach_m, CANOPY_FRINGE_M)
+        return max(TERRAIN_BUFFER_M, LAKE_BUFFER_M)
+    return max(method.tile_buffer_m, CANOPY_FRINGE_M)
 
 
 def surface(
@@ -54,13 +54,16 @@ def surface(
     if isinstance(method, Elevation):
         require_within_limit(db, "cells", grid.size, instead, HEAVY_CELL)
         return _terrain(db, survey, grid, method, instead)
-    is_plain = method.method == "highest" and not method.reach_m
+    is_plain = method.method == "highest" and not method.tile_buffer_m
     # These two first choose a point in each cell, as far out as a triangle reaches.
-    is_thinned = method.method in ("highest_first_echo", "pit_free")
-    cells = grid.grown(method.reach_m if is_thinned else 0).size
+    is_decimated = method.method in ("highest_first_echo", "pit_free")
+    cells = grid.grown(method.tile_buffer_m if is_decimated else 0).size
     require_within_limit(db, "cells", cells, instead, 1 if is_plain else HEAVY_CELL)
     value = "height" if kind == "chm" else "z"
-    box, weight = grid.box.grown(method.reach_m), 1 if method.method == "highest" else TIN_POINT
+    box, weight = (
+        grid.box.grown(method.tile_buffer_m),
+        1 if method.method == "highest" else TIN_POINT,
+    )
     cloud = read_cloud(db, survey, box, (value, *method.columns), instead, weight=weight)
     return canopy_raster(db, survey, cloud, grid, method, value)
 
@@ -68,7 +71,7 @@ def surface(
 def canopy_raster(
     db: Database, survey: Survey, cloud: Cloud, grid: Grid, canopy: Canopy, value: str = "height"
 ) -> Raster:
-    """From a cloud that reaches `canopy.reach_m` past the grid. Gaps in the survey stay empty."""
+    """From a cloud that reaches `canopy.tile_buffer_m` past the grid. Gaps in the survey stay empty."""
     if canopy.columns and len(cloud) and not cloud.return_number.any():
         db.warn(
             f"survey {survey.name} has points without return numbers, where {canopy.method} "
@@ -84,13 +87,16 @@ def canopy_raster(
 
 
 def _terrain(db: Database, survey: Survey, grid: Grid, method: Elevation, instead: str) -> Raster:
-    box = grid.box.grown(TERRAIN_REACH_M)
+    box = grid.box.grown(TERRAIN_BUFFER_M)
     is_classified = method.ground == "classified"
     weight = 1 if is_classified else TIN_POINT
     # Masking a large grid takes seconds, and a refusal should not wait for it.
     require_within_limit(db, "points", count_points(db, survey, [box.bounds]), instead, weight)
     empty = _unsurveyed(db, survey, grid, np.ones(grid.shape, np.bool_), TERRAIN_FRINGE_M)
-    if empty.any() and not (around := footprint(db, survey, grid.box.grown(LAKE_REACH_M))).is_empty:
+    if (
+        empty.any()
+        and not (around := footprint(db, survey, grid.box.grown(LAKE_BUFFER_M))).is_empty
+    ):
         require_within_limit(
             db, "cells", int(grid.size * (grid.cell_m / LAKE_CELL_M) ** 2), instead
         )

@@ -47,7 +47,7 @@ class TreeFit(Product):
         method = trees.parameters["method"]
         return Renewal(
             basis=[[group.pop("digest") for group in groups], method, predictors.plain()],
-            buffer_m=SEARCH_M + segmenter(method).reach_m,
+            buffer_m=SEARCH_M + segmenter(method).tile_buffer_m,
             watched=[Box(**group) for group in groups if group["xmin"] is not None],
         )
 

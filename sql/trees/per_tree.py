@@ -44,7 +44,7 @@ class FromTreePoints(Product):
         trees = stored_trees(db, run.survey, run.label)
         run.reads_rows_of(db, trees)
         method = trees.parameters["method"]
-        buffer_m = segmenter(method).reach_m
+        buffer_m = segmenter(method).tile_buffer_m
         facts = {"trees_method": method, "stands": trees.summary["stands"], "buffer_m": buffer_m}
         run.note(db, trees_run=trees.run_id, **facts)
         return Renewal(basis=trees.basis or trees.run_id, buffer_m=buffer_m, cell_m=TILE_CELL_M)

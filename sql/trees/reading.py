@@ -99,4 +99,4 @@ def cloud_for(
     db: Database, survey: Survey, box: Box, method: Detector, columns: Sequence[str] = ()
 ) -> Cloud:
     wanted = ("z", "height", *method.columns, *columns)
-    return read_cloud(db, survey, box.grown(method.reach_m), wanted, weight=2)
+    return read_cloud(db, survey, box.grown(method.tile_buffer_m), wanted, weight=2)

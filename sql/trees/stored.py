@@ -32,7 +32,7 @@ class StoredTrees(Product):
         method = run.parameters["method"]
         check_method(db, run.survey, method)
         note_stands(db, run)
-        buffer_m = (segmenter if run.parameters["crowns"] else detector)(method).reach_m
+        buffer_m = (segmenter if run.parameters["crowns"] else detector)(method).tile_buffer_m
         run.note(db, buffer_m=buffer_m)
         return Renewal(buffer_m=buffer_m, cell_m=TILE_CELL_M)
 

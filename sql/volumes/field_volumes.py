@@ -34,7 +34,7 @@ SHAPES = ("ellipsoid", "cone")
 class Measuring:
     volume: VolumeMethod
     columns = ()
-    reach_m = MAX_CROWN_RADIUS_M
+    tile_buffer_m = MAX_CROWN_RADIUS_M
 
 
 @dataclass(frozen=True)

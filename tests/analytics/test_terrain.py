@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from silvadb.analytics.grid import Box
 from silvadb.analytics.surfaces.nearest import Nearest
-from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
+from silvadb.analytics.surfaces.terrain import TERRAIN_BUFFER_M, Terrain
 
 
 def terrain_of(*points):
@@ -42,7 +42,7 @@ def test_ground_depends_only_on_points_within_reach():
     z = np.sin(x / 9) + rng.normal(0, 0.1, len(x))
     tile = Box(170, -3, 230, 63)
     px, py = rng.uniform(tile.bounds[:2], tile.bounds[2:], (20_000, 2)).round(2).T
-    near = tile.grown(TERRAIN_REACH_M).owns(x, y)
+    near = tile.grown(TERRAIN_BUFFER_M).owns(x, y)
     np.testing.assert_array_equal(
         Terrain(x[near], y[near], z[near]).at(px, py), Terrain(x, y, z).at(px, py)
     )

@@ -92,7 +92,7 @@ def load_both(db, folder):
             db.rows("CALL silva.apply_model($1::text, $2::text, 'then')", survey, target)
 
 
-def load_thinned(db, survey, paths, share, crs, seed=0, **options):
+def load_decimated(db, survey, paths, share, crs, seed=0, **options):
     """A random share of the pulses of real files, each with all its returns."""
     files = [laspy.read(path) for path in paths]
     columns = {name: np.concatenate([np.array(las[name]) for las in files]) for name in FIELDS}

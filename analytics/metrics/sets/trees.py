@@ -86,7 +86,7 @@ def _tops_by_block(cloud: Cloud, detector: Detector) -> Iterator[Tops]:
     for corner in np.unique(np.floor(cloud.x / BLOCK_M) + 1j * np.ceil(cloud.y / BLOCK_M)):
         west, north = corner.real * BLOCK_M, corner.imag * BLOCK_M
         block = Box(west, north - BLOCK_M, west + BLOCK_M, north)
-        tops = detector.tops(cloud.take(block.grown(detector.reach_m).owns(cloud.x, cloud.y)))
+        tops = detector.tops(cloud.take(block.grown(detector.tile_buffer_m).owns(cloud.x, cloud.y)))
         yield tops.take(block.owns(tops.x, tops.y))
 
 
@@ -95,7 +95,7 @@ SET = MetricSet(
     declare,
     compute,
     lambda settings: ("z", *_detector(settings).columns),
-    lambda settings: _detector(settings).reach_m,
+    lambda settings: _detector(settings).tile_buffer_m,
     is_filtered=False,
     notes={"trees_ha": "trees a hectare are NULL where the survey is only a sliver"},
 )

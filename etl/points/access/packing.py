@@ -130,16 +130,16 @@ class _Metered(Seekable):
         self._stream, self._budget, self._furthest = stream, budget, 0
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        self._reach(offset + (self._at if whence == io.SEEK_CUR else 0))
+        self._farthest(offset + (self._at if whence == io.SEEK_CUR else 0))
         return self._stream.seek(self._at)
 
     def readinto(self, buffer: Any) -> int:
         data = self._stream.read(min(len(buffer), PART_BYTES))
         buffer[: len(data)] = data
-        self._reach(self._at + len(data))
+        self._farthest(self._at + len(data))
         return len(data)
 
-    def _reach(self, at: int) -> None:
+    def _farthest(self, at: int) -> None:
         if self._budget is not None:
             self._budget.spend(max(at - self._furthest, 0))
         self._at, self._furthest = at, max(at, self._furthest)

@@ -9,7 +9,7 @@ import numpy as np
 
 from silvadb.analytics.arrays import Array, Mask
 from silvadb.analytics.built.columns import COLUMNS
-from silvadb.analytics.built.search import BUILT_REACH_M, find_built
+from silvadb.analytics.built.search import BUILT_BUFFER_M, find_built
 from silvadb.analytics.classes import BUILDING, WIRE, Role
 from silvadb.analytics.cloud import Cloud
 from silvadb.analytics.grid import Box
@@ -43,7 +43,7 @@ def found_built(piece: Piece) -> Mask:
 
 
 def _mark(holdings: Holdings, due: list[tuple[Piece, Box]]) -> None:
-    window = around_all(box for _, box in due).grown(BUILT_REACH_M)
+    window = around_all(box for _, box in due).grown(BUILT_BUFFER_M)
     built = find_built(window, lambda: _clouds(holdings, window))
     for piece, box in due:
         if built or found_built(piece).any():

@@ -14,7 +14,7 @@ from silvadb.analytics.ground.delivered import Gaps, find_gaps
 from silvadb.analytics.ground.densification import GROUND_MARGIN_M, find_ground
 from silvadb.analytics.ground.lowest import may_be_ground
 from silvadb.analytics.ground.noise import NOISE_MARGIN_M, find_noise
-from silvadb.analytics.ground.steps import STEP_REACH_M, find_steps
+from silvadb.analytics.ground.steps import STEP_BUFFER_M, find_steps
 from silvadb.analytics.windows import near
 from silvadb.etl.points.store.blocks import Block, around_all, box_holding, overlap
 from silvadb.etl.points.store.holdings import Holdings
@@ -70,7 +70,7 @@ def classify_ground(holdings: Holdings, block: Block, part: Box | None) -> list[
     if part is None or not pieces:
         return []
     finders = _finders(holdings, block, {piece.origin.ground for piece in pieces})
-    window = part.grown(STEP_REACH_M)
+    window = part.grown(STEP_BUFFER_M)
     steps = find_steps(window, [_delivered_ground(holdings, window)])
     changed = []
     for piece in pieces:

@@ -15,7 +15,7 @@ from silvadb.etl.points.store.pieces import Piece
 
 CELL_M = 1
 # Gaps between the later flight's points are closed up to twice this many cells.
-CLOSING_REACH = 2
+CLOSING_RADIUS = 2
 
 
 def superseded_points(pieces: Sequence[Piece]) -> dict[Piece, Mask]:
@@ -32,7 +32,7 @@ def superseded_points(pieces: Sequence[Piece]) -> dict[Piece, Mask]:
     closed = np.full(grid.shape, -np.inf)
     for day in np.unique(latest[np.isfinite(latest)]):
         flown = latest.reshape(grid.shape) >= day
-        closed[~near(~near(flown, CLOSING_REACH), CLOSING_REACH)] = day
+        closed[~near(~near(flown, CLOSING_RADIUS), CLOSING_RADIUS)] = day
     found = {}
     for piece in pieces:
         later = closed.ravel()[grid.cell_of(piece["x"], piece["y"])]

@@ -17,7 +17,7 @@ CELL_M = 0.25
 SIDE = round(BLOCK_M / CELL_M)
 # Gaps are closed with a disc, whose radius grows with the spacing of the points.
 MIN_RADIUS_M, MAX_RADIUS_M = 5.0, 30.0
-FOOTPRINT_REACH_M = 64
+FOOTPRINT_BUFFER_M = 64
 SPACING_CELL_M = 8 * CELL_M
 RADIUS_IN_DISTANCES_TO_THE_SIXTH_NEAREST = 1.75
 MAX_RADIUS_CELLS = 32
@@ -34,7 +34,7 @@ class Footprints:
         """It holds every usable point of the block. None if there is none."""
         if not self._occupancy(block).any():
             return None
-        margin = round(FOOTPRINT_REACH_M / CELL_M)
+        margin = round(FOOTPRINT_BUFFER_M / CELL_M)
         near = [
             [self._occupancy(Block(block.column + east, block.row + north)) for east in (-1, 0, 1)]
             for north in (1, 0, -1)
@@ -81,15 +81,15 @@ def _radius_m(cells: Mask) -> float:
 
 def _closed(cells: Mask, radius: float, margin: int) -> Mask:
     """The closing by a disc, less the margin."""
-    reach = 2 * math.ceil(radius)
-    cut = margin - reach
+    span = 2 * math.ceil(radius)
+    cut = margin - span
     cells = cells[cut:-cut, cut:-cut]
     closed = np.zeros_like(cells)
     rows, columns = np.flatnonzero(cells.any(axis=1)), np.flatnonzero(cells.any(axis=0))
-    used = tuple(slice(max(held[0] - reach, 0), held[-1] + reach + 1) for held in (rows, columns))
+    used = tuple(slice(max(held[0] - span, 0), held[-1] + span + 1) for held in (rows, columns))
     gaps = ~_dilated(cells[used], radius)
     closed[used] = ~_dilated(gaps, radius) if gaps.any() else True
-    return closed[reach:-reach, reach:-reach]
+    return closed[span:-span, span:-span]
 
 
 def _dilated(cells: Mask, radius: float) -> Mask:
@@ -97,21 +97,21 @@ def _dilated(cells: Mask, radius: float) -> Mask:
 
     Each byte holds eight cells that lie far apart in a column, so that moving a row is a slice.
     """
-    reach, (rows, columns) = int(radius), cells.shape
+    span, (rows, columns) = int(radius), cells.shape
     band = -(-rows // 8)
-    padded = np.pad(cells, [(reach, 8 * band - rows + reach), (reach, reach)]).view(np.uint8)
-    packed = np.zeros((band + 2 * reach, padded.shape[1]), np.uint8)
+    padded = np.pad(cells, [(span, 8 * band - rows + span), (span, span)]).view(np.uint8)
+    packed = np.zeros((band + 2 * span, padded.shape[1]), np.uint8)
     for bit in range(8):
         packed |= padded[bit * band :][: len(packed)] * np.uint8(1 << bit)
-    wide, width = packed[:, reach:][:, :columns].copy(), 0
+    wide, width = packed[:, span:][:, :columns].copy(), 0
     grown = np.zeros((band, columns), np.uint8)
-    for rise in range(reach, -1, -1):
+    for rise in range(span, -1, -1):
         while width < int(math.sqrt(radius**2 - rise**2)):
             width += 1
-            wide |= packed[:, reach - width :][:, :columns]
-            wide |= packed[:, reach + width :][:, :columns]
-        grown |= wide[reach - rise :][:band]
-        grown |= wide[reach + rise :][:band]
+            wide |= packed[:, span - width :][:, :columns]
+            wide |= packed[:, span + width :][:, :columns]
+        grown |= wide[span - rise :][:band]
+        grown |= wide[span + rise :][:band]
     return np.concatenate([grown & (1 << bit) != 0 for bit in range(8)])[:rows]
 
 

@@ -10,31 +10,31 @@ import numpy as np
 from silvadb.analytics.arrays import Floats, millimetres
 from silvadb.analytics.classes import Role
 from silvadb.analytics.grid import Box
-from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M, Terrain
-from silvadb.etl.points.store.blocks import Block, overlap, within_reach
+from silvadb.analytics.surfaces.terrain import TERRAIN_BUFFER_M, Terrain
+from silvadb.etl.points.store.blocks import Block, blocks_within, overlap
 from silvadb.etl.points.store.holdings import Holdings
 from silvadb.etl.points.store.pieces import Piece
 from silvadb.etl.points.store.scratch import Kept
 
 # 30 a square metre. Only close-range scans have more, and a TIN of them all would not fit memory.
 MAX_TERRAIN_POINTS_A_BLOCK = 500_000
-FINEST_THINNING_MM = 16
+FINEST_DECIMATION_MM = 16
 GROUP_BLOCKS, MAX_GROUP_POINTS = 5, 1_000_000
 
 
-def may_be_thinned(points: int) -> bool:
+def may_be_decimated(points: int) -> bool:
     return points > MAX_TERRAIN_POINTS_A_BLOCK
 
 
-def is_or_was_thinned(pieces: Sequence[Piece], removed: int) -> bool:
+def is_or_was_decimated(pieces: Sequence[Piece], removed: int) -> bool:
     """Of a block that has just lost `removed` points. If so, any change can alter all its terrain."""
-    if not may_be_thinned(removed + sum(map(len, pieces))):
+    if not may_be_decimated(removed + sum(map(len, pieces))):
         return False
     terrain = 0
     for piece in pieces:
         was = piece.origin.rule.has(Role.ground, piece.original("classification"))
         terrain += int((was | piece.has(Role.ground)).sum())
-    return may_be_thinned(removed + terrain)
+    return may_be_decimated(removed + terrain)
 
 
 class Heights:
@@ -54,7 +54,9 @@ class Heights:
                 if piece.origin.ground != "dtm" and (box := overlap(piece.box, parts[block]))
             ]
             points = [np.empty((3, 0))]
-            for near, window in within_reach((box for *_, box in due), TERRAIN_REACH_M + 1).items():
+            for near, window in blocks_within(
+                (box for *_, box in due), TERRAIN_BUFFER_M + 1
+            ).items():
                 held = self._terrain_of(near)
                 points.append(held.compress(window.owns(held[0], held[1]), axis=1))
             terrain = Terrain(*np.concatenate(points, axis=1))
@@ -75,7 +77,7 @@ class Heights:
                 key = (block.column - west) // GROUP_BLOCKS, (block.row - south) // GROUP_BLOCKS
                 groups[key].append(block)
         for group in groups.values():
-            near = within_reach((parts[block] for block in group), TERRAIN_REACH_M + 1)
+            near = blocks_within((parts[block] for block in group), TERRAIN_BUFFER_M + 1)
             if sum(self._terrain_of(block).shape[1] for block in near) <= MAX_GROUP_POINTS:
                 yield group
             else:
@@ -91,7 +93,7 @@ class Heights:
                 if cell_mm:
                     points = _lowest(points, cell_mm)
                 while points.shape[1] > MAX_TERRAIN_POINTS_A_BLOCK:
-                    cell_mm = 2 * cell_mm or FINEST_THINNING_MM
+                    cell_mm = 2 * cell_mm or FINEST_DECIMATION_MM
                     points = _lowest(points, cell_mm)
             self._terrain[block] = self._holdings.scratch.keep(points)
         return self._terrain[block]()

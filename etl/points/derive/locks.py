@@ -6,22 +6,22 @@ from collections.abc import Collection, Mapping, Sequence
 
 from psycopg import Rollback
 
-from silvadb.analytics.built.search import BUILT_REACH_M
+from silvadb.analytics.built.search import BUILT_BUFFER_M
 from silvadb.analytics.grid import Box
 from silvadb.analytics.ground.densification import GROUND_MARGIN_M
 from silvadb.analytics.ground.noise import NOISE_MARGIN_M
-from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
-from silvadb.etl.points.derive.footprints import FOOTPRINT_REACH_M
-from silvadb.etl.points.derive.heights import may_be_thinned
+from silvadb.analytics.surfaces.terrain import TERRAIN_BUFFER_M
+from silvadb.etl.points.derive.footprints import FOOTPRINT_BUFFER_M
+from silvadb.etl.points.derive.heights import may_be_decimated
 from silvadb.etl.points.readers.dating import DAY_S, FLIGHTS_APART_DAYS
-from silvadb.etl.points.store.blocks import Block, around_all, within_reach
+from silvadb.etl.points.store.blocks import Block, around_all, blocks_within
 from silvadb.etl.points.store.holdings import stored_counts
 from silvadb.schema.surveys import Survey
 from silvadb.schema.wire import WireDatabase
 
-GROUND_REACH_M = NOISE_MARGIN_M + GROUND_MARGIN_M
+GROUND_BUFFER_M = NOISE_MARGIN_M + GROUND_MARGIN_M
 # Heights, and so what is built, and footprints change this far from a point whose class does.
-CLASS_REACH_M = max(TERRAIN_REACH_M + BUILT_REACH_M, FOOTPRINT_REACH_M)
+CLASS_BUFFER_M = max(TERRAIN_BUFFER_M + BUILT_BUFFER_M, FOOTPRINT_BUFFER_M)
 
 
 def lock_around(
@@ -30,21 +30,21 @@ def lock_around(
     """Holds, until the transaction ends, every block that those changes can alter.
 
     That is many more where a change reaches over its whole block: where ground is classified, where
-    terrain points are thinned, and where one flight may take the place of another.
+    terrain points are decimated, and where one flight may take the place of another.
     """
-    whole = [block.box for block in within_reach(changed, GROUND_REACH_M)]
+    whole = [block.box for block in blocks_within(changed, GROUND_BUFFER_M)]
 
     def is_local() -> bool:
-        return not (_works_by_block(db, survey, whole) or _may_thin(db, survey, changed, added))
+        return not (_works_by_block(db, survey, whole) or _may_decimate(db, survey, changed, added))
 
     if is_local():
         with db.transaction():
-            _lock(db, survey, within_reach(changed, NOISE_MARGIN_M + CLASS_REACH_M))
+            _lock(db, survey, blocks_within(changed, NOISE_MARGIN_M + CLASS_BUFFER_M))
             if is_local():
                 return
             # Such a file came during the wait. More locks on top of these would be out of order.
             raise Rollback
-    _lock(db, survey, within_reach(whole, CLASS_REACH_M))
+    _lock(db, survey, blocks_within(whole, CLASS_BUFFER_M))
 
 
 def unlock(db: WireDatabase, survey: Survey) -> None:
@@ -65,12 +65,12 @@ def _works_by_block(db: WireDatabase, survey: Survey, boxes: Sequence[Box]) -> b
     )
 
 
-def _may_thin(
+def _may_decimate(
     db: WireDatabase, survey: Survey, changed: Sequence[Box], added: Mapping[Block, int]
 ) -> bool:
-    blocks = within_reach(changed, 0)
+    blocks = blocks_within(changed, 0)
     stored = stored_counts(db, survey, around_all(b.box for b in blocks)) if blocks else {}
-    return any(may_be_thinned(stored.get(block, 0) + added.get(block, 0)) for block in blocks)
+    return any(may_be_decimated(stored.get(block, 0) + added.get(block, 0)) for block in blocks)
 
 
 def _lock(db: WireDatabase, survey: Survey, blocks: Collection[Block]) -> None:

@@ -1,7 +1,7 @@
 """Adds a file's points to a survey, or takes some away, and brings all around them up to date.
 
-Everything derived is a function of the stored points within a fixed reach, and is computed again
-wherever that reach holds a change. So it cannot depend on how a survey is cut into files, or on
+Everything derived is a function of the stored points within a fixed buffer, and is computed again
+wherever that buffer holds a change. So it cannot depend on how a survey is cut into files, or on
 their order.
 """
 
@@ -13,19 +13,19 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import numpy as np
 import shapely
 
-from silvadb.analytics.built.search import BUILT_REACH_M
+from silvadb.analytics.built.search import BUILT_BUFFER_M
 from silvadb.analytics.grid import Box
 from silvadb.analytics.ground.noise import NOISE_MARGIN_M
-from silvadb.analytics.surfaces.terrain import TERRAIN_REACH_M
+from silvadb.analytics.surfaces.terrain import TERRAIN_BUFFER_M
 from silvadb.etl.points.derive.built import mark_built
 from silvadb.etl.points.derive.classes import classify_ground, mark_noise, start_classes
-from silvadb.etl.points.derive.counts.doubts import DOUBT_REACH_M
+from silvadb.etl.points.derive.counts.doubts import DOUBT_BUFFER_M
 from silvadb.etl.points.derive.counts.stored import store_counts
-from silvadb.etl.points.derive.footprints import FOOTPRINT_REACH_M, Footprints
-from silvadb.etl.points.derive.heights import Heights, is_or_was_thinned
-from silvadb.etl.points.derive.locks import GROUND_REACH_M, lock_around, unlock
+from silvadb.etl.points.derive.footprints import FOOTPRINT_BUFFER_M, Footprints
+from silvadb.etl.points.derive.heights import Heights, is_or_was_decimated
+from silvadb.etl.points.derive.locks import GROUND_BUFFER_M, lock_around, unlock
 from silvadb.etl.points.derive.shared_points import shadow_copies
-from silvadb.etl.points.store.blocks import BLOCK_M, Block, within_reach
+from silvadb.etl.points.store.blocks import BLOCK_M, Block, blocks_within
 from silvadb.etl.points.store.holdings import TABLES, Holdings, patches_of_files
 from silvadb.etl.points.store.pieces import NewPiece
 from silvadb.etl.points.store.scratch import Scratch
@@ -53,21 +53,21 @@ def update_survey(
     for box, points in patches_of_files(db, survey, removed):
         boxes.append(box)
         lost[Block.at(box.xmin, box.ymax)] += points
-    changed = list(within_reach(boxes, 0).values())
+    changed = list(blocks_within(boxes, 0).values())
     added = {block: sum(map(len, pieces)) for block, pieces in new.items()}
     lock_around(db, survey, changed, added)
     gain = -_remove(db, survey, removed)
 
     holdings = Holdings(db, survey, scratch, new)
-    holdings.look_ahead(survey, within_reach(changed, 2 * BLOCK_M))
+    holdings.look_ahead(survey, blocks_within(changed, 2 * BLOCK_M))
     for piece in (piece for block in redone for piece in holdings.of(block)):
         start_classes(piece)
     remeasured = derive(holdings, changed, z_is_height, lost, lambda share: progress(share / 2))
     touched = _changed_boxes(holdings, "shadowed", "height", "classification")
     store_counts(
-        db, survey, holdings, z_is_height, within_reach([*changed, *touched], DOUBT_REACH_M)
+        db, survey, holdings, z_is_height, blocks_within([*changed, *touched], DOUBT_BUFFER_M)
     )
-    outlined = within_reach(changed, NOISE_MARGIN_M + FOOTPRINT_REACH_M)
+    outlined = blocks_within(changed, NOISE_MARGIN_M + FOOTPRINT_BUFFER_M)
     redrawn = _store_footprints(db, survey, holdings, sorted({*outlined, *remeasured}))
     done, total = 0, sum(added.values())
     for written, gained in holdings.write(survey):
@@ -80,7 +80,7 @@ def update_survey(
         survey.survey_id,
         gain,
     )
-    parts = within_reach([*changed, *holdings.rewritten, *redrawn], 0).values()
+    parts = blocks_within([*changed, *holdings.rewritten, *redrawn], 0).values()
     db.rows(
         "CALL silva._survey_changed($1::int, $2::float8[], $3::float8[], $4::float8[], $5::float8[])",
         survey.survey_id,
@@ -100,21 +100,21 @@ def derive(
 
     `lost` counts the points that were just removed.
     """
-    for block in within_reach(changed, 0):
+    for block in blocks_within(changed, 0):
         shadow_copies(holdings.of(block), holdings.scratch)
     changed = [*changed, *_changed_boxes(holdings, "shadowed")]
-    nearby = within_reach(changed, NOISE_MARGIN_M)
+    nearby = blocks_within(changed, NOISE_MARGIN_M)
     for block, part in nearby.items():
         mark_noise(holdings, block, part)
     terrain_changed = list(changed)
-    blocks = within_reach(changed, GROUND_REACH_M)
+    blocks = blocks_within(changed, GROUND_BUFFER_M)
     for done, block in enumerate(blocks, 1):
         terrain_changed += classify_ground(holdings, block, nearby.get(block))
         progress(done / len(blocks) / 2)
-    for block in () if z_is_height else within_reach(terrain_changed, 0):
-        if is_or_was_thinned(holdings.of(block), lost.get(block, 0)):
+    for block in () if z_is_height else blocks_within(terrain_changed, 0):
+        if is_or_was_decimated(holdings.of(block), lost.get(block, 0)):
             terrain_changed.append(block.box)
-    parts = within_reach(terrain_changed, TERRAIN_REACH_M)
+    parts = blocks_within(terrain_changed, TERRAIN_BUFFER_M)
     if z_is_height:
         for piece in (piece for block in parts for piece in holdings.of(block)):
             piece.update("height", slice(None), piece["z"])
@@ -122,7 +122,7 @@ def derive(
         for done, _ in enumerate(Heights(holdings).measure(parts), 1):
             progress(0.5 + done / len(parts) / 2)
     altered = [*changed, *_changed_boxes(holdings, "height", "classification")]
-    mark_built(holdings, within_reach(altered, BUILT_REACH_M))
+    mark_built(holdings, blocks_within(altered, BUILT_BUFFER_M))
     return parts
 
 

@@ -125,7 +125,7 @@ def _findings(db: WireDatabase, survey: Survey) -> Iterator[Finding]:
     if rows:
         yield Finding(
             "no_height",
-            "points of the survey with no ground within reach, and so no height: "
+            "points of the survey with no ground nearby, and so no height: "
             f"{sum(row['points'] for row in rows):,}. Metrics and canopy models leave them out. "
             "A neighbouring tile, --ground classify or a --dtm that covers them may give them one",
             "some points have no height, and went unused",

@@ -77,14 +77,14 @@ def blocks_under(box: Box) -> Iterator[Block]:
             yield Block(column, row)
 
 
-def within_reach(boxes: Iterable[Box], metres: float) -> dict[Block, Box]:
+def blocks_within(boxes: Iterable[Box], metres: float) -> dict[Block, Box]:
     """Each block that comes this near to a box, in order, with the part of it that does."""
     parts: dict[Block, Box] = {}
     for box in boxes:
         # Whole metres, so that no rounding decides which side of an edge a point is on.
         west, south, east, north = box.grown(metres).bounds
-        reach = Box(math.floor(west), math.floor(south), math.ceil(east), math.ceil(north))
-        for block in blocks_under(reach):
-            if part := overlap(reach, block.box):
+        whole_metres = Box(math.floor(west), math.floor(south), math.ceil(east), math.ceil(north))
+        for block in blocks_under(whole_metres):
+            if part := overlap(whole_metres, block.box):
                 parts[block] = around_all([part, parts[block]]) if block in parts else part
     return dict(sorted(parts.items()))

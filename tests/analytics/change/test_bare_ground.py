@@ -27,6 +27,6 @@ def test_only_pulses_that_reach_the_ground_show_a_loss(earlier, later, statuses,
     dates = CLOUDS[earlier], CLOUDS[later]
     assert follow(*map(Adaptive().tops, dates), *dates, 16).status.tolist() == statuses
     grid = Grid.covering(Box(EAST, NORTH, EAST + 20, NORTH + 20), 0.5)
-    common = np.ones(grid.grown(CanopyLoss.reach_m(0.5)).shape, bool)
+    common = np.ones(grid.grown(CanopyLoss.tile_buffer_m(0.5)).shape, bool)
     patches = CanopyLoss().compare(*dates, grid, common).patches()
     assert patches.cells.sum() * 0.25 == pytest.approx(lost_m2, rel=0.15)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from silvadb.analytics.trees.calibration import Curve, left_out
+from silvadb.analytics.trees.calibration import Curve, cross_validated
 
 COUNTED = np.arange(1.0, 11)
 
@@ -14,7 +14,9 @@ def test_an_exact_curve_gives_the_field_counts_back(coefficients):
     curve = Curve.fitted(COUNTED, detected, len(coefficients) - 1)
     assert curve.coefficients == pytest.approx(coefficients)
     assert curve.corrected(detected) == pytest.approx(COUNTED, abs=1e-3)
-    assert left_out(COUNTED, detected, len(coefficients) - 1) == pytest.approx(COUNTED, abs=1e-3)
+    assert cross_validated(COUNTED, detected, len(coefficients) - 1) == pytest.approx(
+        COUNTED, abs=1e-3
+    )
 
 
 def test_counts_beyond_the_branch_are_held_and_flagged():
@@ -37,4 +39,4 @@ def test_detections_that_say_nothing_give_the_mean(detected):
 
 def test_a_plot_has_no_part_in_its_own_correction():
     counted = np.r_[COUNTED, 50]
-    assert left_out(counted, np.r_[3 * COUNTED, 12], 1)[-1] == pytest.approx(4)
+    assert cross_validated(counted, np.r_[3 * COUNTED, 12], 1)[-1] == pytest.approx(4)

@@ -37,10 +37,10 @@ def described(segments, cloud):
 
 
 @pytest.mark.parametrize("name", EVERY)
-def test_a_tile_with_its_reach_in_any_order_gives_the_same_trees(name, strip):
+def test_a_tile_with_its_buffer_in_any_order_gives_the_same_trees(name, strip):
     method = segmenter({"name": name})
     tile = Box(stands.EAST + 58, stands.NORTH - 5, stands.EAST + 81, stands.NORTH + 30)
-    near = np.flatnonzero(tile.grown(method.reach_m).owns(strip.x, strip.y))
+    near = np.flatnonzero(tile.grown(method.tile_buffer_m).owns(strip.x, strip.y))
     part = strip.take(np.random.default_rng(0).permutation(near))
     results = []
     for cloud in (strip, part):
@@ -89,8 +89,8 @@ def test_crowns_of_cones_have_their_size(name):
     tolerance_m = 2 if name in ("polynomial_fit", "watershed") else 0.5
     assert segments.diameter_m == pytest.approx(2 * radius, abs=tolerance_m)
     assert segments.base_height_m(cloud) == pytest.approx(height / 2, abs=0.3)
-    for (x, y, _, reach), points in zip(TREES, segments.points_of_each(cloud), strict=True):
-        in_cone = np.hypot(cloud.x - EAST - x, cloud.y - NORTH - y) <= reach
+    for (x, y, _, span), points in zip(TREES, segments.points_of_each(cloud), strict=True):
+        in_cone = np.hypot(cloud.x - EAST - x, cloud.y - NORTH - y) <= span
         assert 0.95 * in_cone.sum() <= len(points) <= in_cone.sum()
 
 

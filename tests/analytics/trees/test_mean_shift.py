@@ -7,7 +7,7 @@ from silvadb.analytics.simulation.forest import Forest
 from silvadb.analytics.simulation.scanner import Flight, scan
 from silvadb.analytics.simulation.stands import EAST, NORTH, broadleaves, conifers
 from silvadb.analytics.trees.catalogue import CROWN_METHODS, TOP_METHODS, detector
-from silvadb.analytics.trees.layers import LAYER_REACH_M, with_layers
+from silvadb.analytics.trees.layers import LAYER_BUFFER_M, with_layers
 from silvadb.analytics.trees.matching import Reference, WithinDistance
 from silvadb.analytics.trees.mean_shift import MeanShift
 from silvadb.analytics.trees.tops import LAYERS
@@ -44,7 +44,7 @@ def test_young_trees_under_old_ones_are_found_with_their_own_points(two_storeys)
 def test_lower_layers_are_the_same_from_a_tile_in_any_order(two_storeys):
     cloud, method = two_storeys[1], MeanShift()
     tile = Box(EAST + 45, NORTH - 1, EAST + 65, NORTH + 21)
-    near = np.flatnonzero(tile.grown(method.reach_m).owns(cloud.x, cloud.y))
+    near = np.flatnonzero(tile.grown(method.tile_buffer_m).owns(cloud.x, cloud.y))
     results = []
     for points in (cloud, cloud.take(np.random.default_rng(0).permutation(near))):
         segments = method.segment(points)
@@ -69,4 +69,4 @@ def test_a_tree_right_under_another_is_understorey_and_one_in_the_open_is_not():
 
 @pytest.mark.parametrize("name", [*TOP_METHODS, *CROWN_METHODS])
 def test_every_method_reads_far_enough_to_tell_a_layer(name):
-    assert detector({"name": name}).reach_m >= LAYER_REACH_M
+    assert detector({"name": name}).tile_buffer_m >= LAYER_BUFFER_M

@@ -103,7 +103,7 @@ def test_a_sliver_of_a_stem_has_no_dbh_and_a_thicket_no_stem():
 def test_diameters_are_the_same_from_a_tile_in_any_order():
     cloud, method = ground_scan(14, side=7, bark_points_m2=300)[0], StemDensity(2, 7)
     tile = Box(cloud.x.min(), cloud.y.min(), cloud.x.min() + 11, cloud.y.min() + 11)
-    near = np.flatnonzero(tile.grown(method.reach_m).owns(cloud.x, cloud.y))
+    near = np.flatnonzero(tile.grown(method.tile_buffer_m).owns(cloud.x, cloud.y))
     assert len(near) < len(cloud)
     whole, part = (
         np.array([*vars(tops.take(tile.owns(tops.x, tops.y))).values()])

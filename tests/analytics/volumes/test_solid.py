@@ -64,7 +64,7 @@ def test_a_tile_in_any_order_gives_the_same_volumes():
     cloud = scan(Forest.of(broadleaves(Box(EAST, NORTH, EAST + 140, NORTH + 20))), Flight(10))
     cloud.columns["height"] = cloud.height.round(1)
     tile = Box(EAST + 60, NORTH - 1, EAST + 80, NORTH + 21)
-    near = np.flatnonzero(tile.grown(segmenter(None).reach_m).owns(cloud.x, cloud.y))
+    near = np.flatnonzero(tile.grown(segmenter(None).tile_buffer_m).owns(cloud.x, cloud.y))
     whole = volumes_m3(cloud, tile).tolist()
     assert len(whole) >= 4
     assert (

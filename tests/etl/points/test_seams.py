@@ -117,7 +117,7 @@ def test_thinned_dense_ground_does_not_depend_on_the_cuts(db, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize("ground", ["keep", "classify"])
-def test_a_file_that_starts_or_ends_the_thinning_changes_its_whole_block(
+def test_a_file_that_starts_or_ends_the_decimation_changes_its_whole_block(
     db, tmp_path, monkeypatch, ground
 ):
     """The strip fills the width of a block. Its west end is out of the dense file's reach."""

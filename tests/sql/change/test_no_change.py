@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from support.forests import import_field
-from support.two_dates import load_thinned
+from support.two_dates import load_decimated
 
 CRS = "EPSG:2154"
 
@@ -15,8 +15,8 @@ def vercors(db, shared, tmp_path_factory):
     with (shared / "data/vercors/plots.csv").open() as file:
         plots = list(csv.reader(file))[:25]
     paths = [shared / f"data/vercors/elevation/{row[0]}.laz" for row in plots[1:]]
-    load_thinned(db, "full", paths, 1, CRS)
-    load_thinned(db, "thin", paths, 0.2, CRS, ground="classify")
+    load_decimated(db, "full", paths, 1, CRS)
+    load_decimated(db, "thin", paths, 0.2, CRS, ground="classify")
     import_field(db, "full", tmp_path_factory.mktemp("field"), plots=plots)
     for target in ("stems_ha", "basal_area_m2_ha"):
         db.rows("CALL silva.fit_model('full', $1::text, silva.ridge(), model => $1)", target)

@@ -25,8 +25,8 @@ from silvadb.etl.points.store.holdings import Holdings
 from silvadb.etl.points.store.pieces import Piece
 
 # A gap is a square of 30 m with no ground return, around canopy that has this many points.
-GAP_REACH, FEWEST_GAP_POINTS = 7, 100
-DOUBT_REACH_M = GAP_REACH * CELL_M
+GAP_RADIUS, FEWEST_GAP_POINTS = 7, 100
+DOUBT_BUFFER_M = GAP_RADIUS * CELL_M
 # Seen ground is a floor: few cells have their lowest point a little above it. The valleys of a
 # closed canopy rise from theirs. The shares are of cells.
 MOST_FLOOR, LEAST_NEARLY_FLOOR, FEWEST_CELLS = 0.6, 0.45, 64
@@ -95,18 +95,18 @@ def _ground_not_seen(counts: BlockCounts, modes: set[str]) -> Iterator[Doubt]:
 
 def _ground_gaps(holdings: Holdings, counts: BlockCounts) -> Iterator[Doubt]:
     canopy, own = counts.cells[..., t.CANOPY], counts.cells[..., t.GROUND] > 0
-    if not (is_far := (canopy > 0) & ~near(own, GAP_REACH)).any():
+    if not (is_far := (canopy > 0) & ~near(own, GAP_RADIUS)).any():
         return
-    wide = counts.grid.grown(DOUBT_REACH_M)
+    wide = counts.grid.grown(DOUBT_BUFFER_M)
     has_ground = np.zeros(wide.size, np.bool_)
     for piece in holdings.touching(wide.box):
         ground = piece.ground(box=wide.box)
         has_ground[wide.cell_of(ground.x, ground.y)] = True
-    inner = (slice(GAP_REACH, -GAP_REACH),) * 2
-    is_far &= ~near(has_ground.reshape(wide.shape), GAP_REACH)[inner]
-    is_far &= window_sums(canopy, GAP_REACH) >= FEWEST_GAP_POINTS
+    inner = (slice(GAP_RADIUS, -GAP_RADIUS),) * 2
+    is_far &= ~near(has_ground.reshape(wide.shape), GAP_RADIUS)[inner]
+    is_far &= window_sums(canopy, GAP_RADIUS) >= FEWEST_GAP_POINTS
     if is_far.any():
-        cells = near(is_far, GAP_REACH) & (canopy > 0)
+        cells = near(is_far, GAP_RADIUS) & (canopy > 0)
         yield _of_cells("ground_gap", counts, cells, canopy[cells].sum())
 
 

@@ -22,7 +22,7 @@ from silvadb.schema.database import Database
 from silvadb.schema.errors import DataError
 
 # Both run from light to dark, so that they read in grey and to the colour-blind.
-CANOPY = ("#f4f0dc", "#c3d68f", "#6fae68", "#26734f", "#0a3230")
+CANOPY = ("#fbfaf0", "#c3d68f", "#6fae68", "#26734f", "#0a3230")
 AMOUNT = ("#fdf5dd", "#f9dc9c", "#eeb25e", "#d5802f", "#a8541f", "#73330f", "#47200d")
 # A full join is never a nested loop, and the numbering keeps QGIS's own filter from making it one.
 STANDS = """
@@ -98,6 +98,7 @@ class Layers:
         border = xml.symbol("fill", style="no", outline_color="40,40,40,255", outline_width=0.5)
         style = [xml.single(border), xml.labels("stand_id", 10, placement=4, from_scale=25_000)]
         yield MapLayer("stands", "Stands", self._vector(stands, "MultiPolygon"), style)
+        has_several = self.db.value(f"SELECT count(*) > 1 FROM silva_bi.stands WHERE {self._own()}")
         for number, target in enumerate(targets):
             by_stand = self._stands("estimates", target)
             yield MapLayer(
@@ -105,7 +106,7 @@ class Layers:
                 title=f"{titles[target]} by stand",
                 source=self._vector(by_stand, "MultiPolygon"),
                 style=[self._classes(by_stand, "mean"), xml.node("layerOpacity", "0.85")],
-                group=Group("Estimates by stand", is_shown=True),
+                group=Group("Estimates by stand", is_shown=has_several),
                 to_scale=1000,
             )
         for number, target in enumerate(targets):
@@ -135,7 +136,7 @@ class Layers:
                 FROM (SELECT rast FROM {Identifier("silva_maps", table).as_string()}
                       ORDER BY hashint8(rid) LIMIT 40) tiles"""
         )
-        step_m = max(round((top_m or 0) / 4.5), 1)
+        step_m = max(math.ceil((top_m or 0) / (len(CANOPY) - 1)), 1)
         stops = {float(step_m * number): colour for number, colour in enumerate(CANOPY)}
         source = f'{self._login()} table="silva_maps"."{_escaped(table)}" (rast)'
         style = [xml.ramp(stops, "m")]

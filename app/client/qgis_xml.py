@@ -87,7 +87,7 @@ def labels(column: str, points: float, placement: int, from_scale: int = 0) -> E
 
 
 def ramp(stops: Mapping[float, str], unit: str) -> Element:
-    """For a raster's first band."""
+    """For a raster's first band. 0 is left clear, since QGIS gives it where there is no tile."""
     items = (
         node("item", value=v, color=c, alpha=255, label=f"{v:g} {unit}") for v, c in stops.items()
     )
@@ -101,8 +101,10 @@ def ramp(stops: Mapping[float, str], unit: str) -> Element:
         minimumValue=low,
         maximumValue=high,
     )
+    zero = node("pixelListEntry", min=0, max=0, percentTransparent=100)
     renderer = node(
         "rasterrenderer",
+        node("rasterTransparency", node("singleValuePixelList", zero)),
         node("rastershader", shader),
         type="singlebandpseudocolor",
         band=1,
@@ -124,6 +126,8 @@ def project(title: str, crs: CRS, extent: Box, layers: Sequence[MapLayer]) -> by
         name="theMapCanvas",
     )
     is_projected = node("SpatialRefSys", node("ProjectionsEnabled", "1", type="int"))
+    # So QGIS measures the areas that we do, and seeks no ellipsoid for local coordinates.
+    on_the_grid = node("Measure", node("Ellipsoid", "NONE", type="QString"))
     root = node(
         "qgis",
         node("title", title),
@@ -133,7 +137,7 @@ def project(title: str, crs: CRS, extent: Box, layers: Sequence[MapLayer]) -> by
         node("layer-tree-group", *_tree(layers)),
         canvas,
         node("projectlayers", *(_layer(layer, crs, edges) for layer in layers)),
-        node("properties", is_projected),
+        node("properties", is_projected, on_the_grid),
         node("ProjectViewSettings", node("DefaultViewExtent", _crs(crs), **edges)),
         projectname=title,
         version="3.22.0",

@@ -23,9 +23,9 @@ STEPS = [EAST, NORTH, EAST + 80, NORTH + 60]
 
 
 def load_steps(db, name, crs):
-    """40 x 60 m of bare ground, and east of it as much under a flat canopy at 18 m."""
+    """40 x 60 m of bare ground, and east of it as much under a flat canopy at 20 m."""
     x, y = np.mgrid[EAST + 0.5 : EAST + 80, NORTH + 0.5 : NORTH + 60].reshape(2, -1)
-    load_cloud(db, name, crs, x=x, y=y, z=np.where(x > EAST + 40, 18, 0), z_holds="heights")
+    load_cloud(db, name, crs, x=x, y=y, z=np.where(x > EAST + 40, 20, 0), z_holds="heights")
     db.rows("CALL silva.build_chm($1::text)", name)
     db.rows("CALL silva.build_trees($1::text, silva.local_maxima())", name)
 
@@ -152,7 +152,7 @@ def test_a_client_sees_its_canopy_in_any_crs(opened, survey):
     for layer in project.layers.values():
         assert re.search("LOCAL_CS|ENGCRS" if survey == "local" else r"9\.123", layer["crs"])
     shades = [to_rgb(item.get("color")) for item in project.xml.iter("item")]
-    for x, wanted in ((39.7, shades[0]), (40.3, shades[-1])):
+    for x, wanted in ((39.7, (1, 1, 1)), (40.3, shades[-1])):
         seen = colour_at(project.pictures["canopy"], EAST + x, NORTH + 30)
         assert seen == pytest.approx(wanted, abs=0.005)
 

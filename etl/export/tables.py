@@ -93,6 +93,7 @@ def _geopackage(table: Table, path: Path) -> None:
             driver="GPKG",
             # GDAL before 3.7.1, and so QGIS on it, warns of newer versions.
             dataset_options={"VERSION": "1.2"},
+            layer_options={"GEOMETRY_NAME": layer.geometry or "geom"},
             **place,
         )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:

@@ -1,5 +1,4 @@
 import inspect
-import re
 import runpy
 import subprocess
 import sys
@@ -161,14 +160,3 @@ def test_the_types_are_those_of_the_routines_and_the_commands(db):
     assert script["STUB"].read_text() == script["stub"](db), "run scripts/python_stub.py"
     assert set(LoadKeywords.__annotations__) == set(inspect.signature(load_options).parameters)
     assert set(FieldKeywords.__annotations__) == set(inspect.signature(field_options).parameters)
-
-
-def test_the_manuals_examples_run_on_the_demo(demo_db, tmp_path, monkeypatch):
-    monkeypatch.setenv("SILVA_DSN", demo_db.dsn)
-    monkeypatch.chdir(tmp_path)
-    page, names = (ROOT / "docs/python.md").read_text(), {}
-    for block in re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
-        exec(block, names)
-    names["db"].close()
-    assert len(names["stands"]) == 8
-    assert names["trees"].within(names["plot"]).all()

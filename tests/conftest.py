@@ -22,6 +22,12 @@ settings.load_profile("seeded")
 os.environ.setdefault("SILVA_SERVER_RUNTIME", str(RUNTIME))
 
 
+def pytest_collection_modifyitems(items):
+    """The long files start first, so that the workers end together."""
+    long = ("tests/sql/inventory/", "tests/app/", "tests/docs/")
+    items.sort(key=lambda item: not item.nodeid.startswith(long))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder that holds data/ and expected/."""

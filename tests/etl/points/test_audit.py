@@ -86,7 +86,7 @@ def test_a_warning_fails_strict_each_night_and_reaches_only_the_stands_it_touche
             "west": False,
             "east": True,
         }
-    assert "the density differs 8-fold" in next(out.rglob("*.html")).read_text()
+    assert "The density differs 8-fold" in next(out.rglob("*.html")).read_text()
 
 
 def felled(x, y):

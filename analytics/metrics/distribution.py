@@ -62,7 +62,12 @@ class Distribution:
         return cls(keys >> 32, (keys & 0xFFFFFFFF) - _HALF, groups, per_unit)
 
     def where(self, keep: Mask) -> Distribution:
-        return Distribution(self.group[keep], self.values[keep], self.groups, self.per_unit)
+        return self.take(np.flatnonzero(keep))
+
+    def take(self, ascending: Ints) -> Distribution:
+        """Several times quicker than a mask whose flags are scattered."""
+        group, values = self.group.take(ascending), self.values.take(ascending)
+        return Distribution(group, values, self.groups, self.per_unit)
 
     @cached_property
     def starts(self) -> Ints:

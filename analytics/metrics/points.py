@@ -47,7 +47,8 @@ class Points:
         return self.cloud.columns[column].take(self.index)
 
     def where(self, keep: Mask) -> Points:
-        return Points(self.cloud, self.index[keep], self.heights.where(keep))
+        kept = np.flatnonzero(keep)
+        return Points(self.cloud, self.index.take(kept), self.heights.take(kept))
 
     def regrouped(self, group: Ints, groups: int) -> Points:
         """In finer groups, which must not change the order."""

@@ -163,7 +163,15 @@ def inventory(
             out.mkdir(parents=True, exist_ok=True)
         with open_scheduler(address) as scheduler, open_database() as db:
             jobs = jobs or default_jobs(scheduler)
-            job = Inventory(db, survey, recipe, jobs=jobs, step=step, scheduler=scheduler)
+            job = Inventory(
+                db,
+                survey,
+                recipe,
+                jobs=jobs,
+                step=step,
+                scheduler=scheduler,
+                has_report=wants_report,
+            )
             ending = job.run(sources, loading.options, sheets)
             units = report_units.value
             report, tables = job.report(out, units) if wants_report else (None, None)
@@ -222,7 +230,7 @@ def demo(
             files = write_survey(out / DEMO_FOLDER)
         options = FieldOptions(crs=files.crs, allometry=ALLOMETRY)
         sheets = read_field_data(files.plots, files.trees, files.stands, options)
-        job = Inventory(db, survey, jobs=jobs or default_jobs(), step=step)
+        job = Inventory(db, survey, jobs=jobs or default_jobs(), step=step, has_report=True)
         job.run([files.tiles], LoadOptions(), sheets).require_complete()
         report, tables = job.report(out, units.value)
         print_summary(db, survey, units.value)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import astuple, dataclass, field, replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from silvadb.etl.field.campaign import check_field_data, store_field_data
@@ -14,7 +17,7 @@ from silvadb.etl.points.options import LoadOptions
 from silvadb.etl.raster_files import SUFFIXES, raster_files, raster_name
 from silvadb.etl.retry import retried
 from silvadb.report.file import current_report, current_tables
-from silvadb.runner import Ending, Steps, default_jobs, run_procedure, silent
+from silvadb.runner import Ending, Progress, Steps, default_jobs, run_procedure, silent
 from silvadb.runner.journal import Journal, journal_of
 from silvadb.runner.scheduler import Scheduler
 from silvadb.schema.errors import DataError
@@ -40,6 +43,7 @@ class Inventory:
     jobs: int = field(default_factory=default_jobs)
     step: Steps = silent
     scheduler: Scheduler | None = None
+    has_report: bool = False
 
     def run(self, points: Sequence[str | Path], options: LoadOptions, sheets: FieldData) -> Ending:
         """Without points, it takes the survey as it is loaded."""
@@ -64,16 +68,25 @@ class Inventory:
                     retried(db, store)
             recipe = replace(self.recipe, covariates=[*map(self._stored, self.recipe.covariates)])
             arguments = (list(a) if isinstance(a, tuple) else a for a in astuple(recipe))
-            return run_procedure(
-                db,
-                CALL,
-                self.survey,
-                *arguments,
-                jobs=self.jobs,
-                scheduler=self.scheduler,
-                step=self.step,
-                journal=journal,
-            )
+            with ThreadPoolExecutor(1) as meanwhile:
+                return run_procedure(
+                    db,
+                    CALL,
+                    self.survey,
+                    *arguments,
+                    jobs=self.jobs,
+                    scheduler=self.scheduler,
+                    step=partial(self._round, meanwhile),
+                    journal=journal,
+                )
+
+    @contextmanager
+    def _round(self, meanwhile: Executor, title: str) -> Iterator[Progress]:
+        """After a round the server plans on one core, so the report's libraries load on another."""
+        with self.step(title) as progress:
+            yield progress
+        if self.has_report:
+            meanwhile.submit(import_module, "silvadb.report.page")
 
     def report(self, out: Path, units: str = "metric") -> tuple[Path, Path | None]:
         """The report, and the folder of tables if there are estimates."""

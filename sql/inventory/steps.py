@@ -125,16 +125,18 @@ class Stocktaking:
             )
             for target in self._measured()
         }
-        if self.recipe.has("trees"):
-            call = "CALL silva.build_trees($1::text, $2::text::jsonb, campaign => $3::text)"
-            trees = self._ask(call, self._detector(), self.recipe.campaign)
-            self._stage(trees, "trees")
-            job.hint(trees, solids=self.recipe.has("green_volumes"))
+        detector = self._detector() if self.recipe.has("trees") else None
+        # The plots are few and long tasks, so they come before the many tiles of trees.
         for fit in list(fits.values())[:1]:
             self._stage(plot_metrics_for(fit), "plot metrics", is_essential=False)
         has_checks = bool(fits) and self.recipe.has("plot_checks")
         if has_checks:
             self._stage(self._coregistration(), "co-registration", is_essential=False)
+        if self.recipe.has("trees"):
+            call = "CALL silva.build_trees($1::text, $2::text::jsonb, campaign => $3::text)"
+            trees = self._ask(call, detector, self.recipe.campaign)
+            self._stage(trees, "trees")
+            job.hint(trees, solids=self.recipe.has("green_volumes"))
         yield from job.work()
 
         if self.recipe.has("green_volumes"):

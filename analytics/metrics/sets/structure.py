@@ -15,6 +15,7 @@ from silvadb.analytics.metrics.declaration import INTENSITY_LEVEL, Metric, Metri
 from silvadb.analytics.metrics.distribution import Distribution, ratio
 from silvadb.analytics.metrics.sample import Sample
 from silvadb.analytics.metrics.settings import Settings
+from silvadb.analytics.metrics.summits import summits
 from silvadb.analytics.trees.neighbours import any_higher, nearest_higher
 
 CANOPY_MM = 2000
@@ -102,8 +103,8 @@ def compute(sample: Sample) -> dict[str, Array]:
 
 def _chm(sample: Sample) -> tuple[dict[str, Floats], Distribution]:
     regions = len(sample.regions)
-    pillars = sample.pillars(sample.unfiltered, 1.0)
-    inside, top_mm = pillars.points.heights, np.maximum(pillars.points.heights.highest, 0)
+    pillars = sample.pillars(summits(sample.unfiltered, 1.0, CANOPY_MM), 1.0)
+    top_mm = np.maximum(pillars.points.height_mm, 0)
     chm = Distribution.of(pillars.region, top_mm, regions, 1000)
     height_m = chm.values / 1000
     steps, pairs = np.zeros((2, regions))
@@ -112,17 +113,16 @@ def _chm(sample: Sample) -> tuple[dict[str, Floats], Distribution]:
             pillars.region, np.abs(top_mm - top_mm[beside]) * (beside >= 0), regions
         )
         pairs += np.bincount(pillars.region, beside >= 0, regions)
-    is_foliage = inside.values > CANOPY_MM
-    foliage = pillars.points.total(is_foliage)
-    under_top = top_mm * foliage - pillars.points.total(inside.values * is_foliage)
-    depth = np.bincount(pillars.region, under_top, regions)
+    foliage, depth = (
+        np.bincount(pillars.region, pillars.points[name], regions) for name in ("count", "depth_mm")
+    )
     crowns = (height_m > 5) * 10_000 / (1 + 0.15 * height_m) ** 2
     values = {
         "roof_mean": chm.mean,
         "roof_squares": ratio(chm.total(height_m**2), chm.count),
         "roof_sd": chm.sd,
         "roof_step": ratio(steps, pairs) / 1000,
-        "roof_depth": depth / np.maximum(np.bincount(pillars.region, foliage, regions), 1) / 1000,
+        "roof_depth": depth / np.maximum(foliage, 1) / 1000,
         "roof_crowns_ha": ratio(chm.total(crowns), chm.count),
     }
     for level in LEVELS_M:

@@ -1,4 +1,4 @@
-"""How soon small questions are answered: one plot's metrics, and `silva --help`.
+"""How soon small questions are answered: one plot's metrics, a command's start, and `silva --help`.
 
 .venv/bin/python benchmarks/latency.py [SURVEY]
 
@@ -35,6 +35,12 @@ def warm_plot_seconds(db: WireDatabase, survey: str) -> float:
     return statistics.median(seconds(partial(db.rows, METRICS, *plot)) for plot in plots)
 
 
+def command_seconds(*arguments: str) -> float:
+    command = [Path(__file__).parents[1] / "silva", *arguments]
+    run = partial(subprocess.run, command, capture_output=True, check=True)
+    return statistics.median(seconds(run) for _ in range(9))
+
+
 def main(survey: str = "benchmark") -> None:
     with open_database() as db:
         plot = plots_of(db, survey)[0]
@@ -46,12 +52,12 @@ def main(survey: str = "benchmark") -> None:
 
         cold = [seconds(on_a_new_connection) for _ in range(5)]
         warm = warm_plot_seconds(db, survey)
-    command = [Path(__file__).parents[1] / "silva", "--help"]
-    helps = [seconds(partial(subprocess.run, command, capture_output=True)) for _ in range(9)]
     print(f"{points:,} points in the database; medians:")
     print(f"one plot, open connection: {1000 * warm:.1f} ms (target 20)")
-    print(f"one plot, new connection: {statistics.median(cold):.2f} s (target 1.5)")
-    print(f"./silva --help: {statistics.median(helps):.2f} s (target 0.3)")
+    print(f"one plot, new connection: {statistics.median(cold):.2f} s (target 0.25)")
+    ready = command_seconds("run", "CALL silva._warm_for_tiles()")
+    print(f"./silva run, with sessions ready for tiles and no work: {ready:.2f} s (target 0.75)")
+    print(f"./silva --help: {command_seconds('--help'):.2f} s (target 0.3)")
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ OURS, AS_COMMAND = "silvadb", "silvadb, new command"
 # In yardsticks.
 TARGETS = {
     **{"inventory": 4.5, "adjoining": 2.2, "load": 1.5, "products": 2.4, "chm": 0.3},
-    **{"first_echo": 0.4, "grid": 0.6, "trees": 0.6, "default_trees": None, "plots": 0.1},
+    **{"first_echo": 0.4, "grid": 0.6, "trees": 0.6, "default_trees": 0.6, "plots": 0.1},
 }
 COMMAND_TARGETS = {"chm": 0.15, "plots": 0.1}
 PEER_JOBS = ("products", "chm", "first_echo", "grid", "trees", "plots")

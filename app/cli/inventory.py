@@ -208,15 +208,19 @@ def demo(
 
     from psycopg.sql import quote
 
-    from silvadb.cli.summary import print_summary
-    from silvadb.client.inventory import Inventory
-    from silvadb.demo.survey_files import write_survey
-    from silvadb.demo.truth import ALLOMETRY, beside_truth
-    from silvadb.etl.field.reading import read_field_data
-    from silvadb.etl.points.options import LoadOptions
-    from silvadb.runner import default_jobs
-    from silvadb.server.connection import open_database
+    from silvadb.server.connection import first_start, open_database
 
+    with first_start():
+        from silvadb.cli.summary import print_summary
+        from silvadb.client.inventory import Inventory
+        from silvadb.demo.survey_files import write_survey
+        from silvadb.demo.truth import ALLOMETRY, beside_truth
+        from silvadb.etl.field.reading import read_field_data
+        from silvadb.etl.points.options import LoadOptions
+        from silvadb.runner import default_jobs
+
+        with step(f"simulating a forest and its survey in {out / DEMO_FOLDER}"):
+            files = write_survey(out / DEMO_FOLDER)
     with open_database() as db:
         if db.value(
             """SELECT true FROM silva_bi.loads WHERE survey = $1::text AND strpos(file, $2::text) = 0""",
@@ -226,8 +230,6 @@ def demo(
             raise DataError(
                 f"survey {survey!r} holds other data", "Give another name with --survey."
             )
-        with step(f"simulating a forest and its survey in {out / DEMO_FOLDER}"):
-            files = write_survey(out / DEMO_FOLDER)
         options = FieldOptions(crs=files.crs, allometry=ALLOMETRY)
         sheets = read_field_data(files.plots, files.trees, files.stands, options)
         job = Inventory(db, survey, jobs=jobs or default_jobs(), step=step, has_report=True)

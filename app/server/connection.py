@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import os
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import psycopg
 from psycopg import pq
@@ -17,6 +21,20 @@ from silvadb.server.routines import installed, refuse_newer
 
 def external_dsn() -> str | None:
     return os.environ.get("SILVA_DSN") or None
+
+
+@contextmanager
+def first_start() -> Iterator[None]:
+    """If the embedded server has yet to be made, another process makes it meanwhile."""
+    from silvadb.server.cluster import Cluster, default_home
+
+    if external_dsn() or os.path.lexists(Cluster(default_home()).data.parent):
+        yield
+        return
+    with subprocess.Popen([sys.executable, "-I", "-m", "silvadb", "db", "up"]) as starting:
+        yield
+    if starting.returncode:
+        raise DataError("the embedded server could not be made", "See the lines above.")
 
 
 def reach_server(dsn: str | None = None) -> WireDatabase:

@@ -36,15 +36,8 @@ from silvadb.server.routines import installed
 log = logging.getLogger("silvadb")
 
 ARCHIVE_BYTES = 16 * 2**20
-# Imported late by the package, and slow to import until their bytecode is written.
-LATE_IMPORTS = (
-    "scipy.ndimage",
-    "scipy.spatial",
-    "scipy.special",
-    "scipy.optimize",
-    "sklearn.ensemble",
-    "sklearn.gaussian_process",
-)
+# Imported late by the default methods, and slow to import until their bytecode is written.
+LATE_IMPORTS = ("scipy.ndimage", "scipy.spatial", "scipy.special", "scipy.optimize")
 # A standby can make no function, not even a temporary one. So a setting carries the arguments.
 BRIDGE = """
 DO LANGUAGE plpython3u $$

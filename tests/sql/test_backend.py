@@ -22,7 +22,7 @@ CLASHING = {"shapely", "pyproj", "rasterio", "pyogrio"}
 def test_no_backend_imports_a_library_that_clashes_with_postgis(db):
     with WireDatabase(db.dsn) as session:
         session.rows(IMPORT_ALL)
-        modules = [*server_modules(), *LATE_IMPORTS]
+        modules = [*server_modules(), *LATE_IMPORTS, "sklearn.ensemble", "sklearn.gaussian_process"]
         loaded = set(session.value("SELECT pg_temp.loaded($1::text[])", modules))
         assert {"numpy", "numba", "sklearn", "silvadb"} <= loaded
         assert not loaded & (CLASHING | {"sqlalchemy", "psycopg"})

@@ -108,7 +108,9 @@ def train(
     repeats = rises[None, model.inputs] if forest is None else forest.importance(inputs, fitting)
     importance = repeats.mean(axis=0)
     used = model.used()
-    leading = used[np.argsort(-importance[used], kind="stable")][: None if table else LEADING]
+    # Rounding differs between machines, and must not rank two predictors that say the same.
+    shares = (importance[used] / (np.abs(importance[used]).max(initial=0) or 1)).round(9)
+    leading = used[np.argsort(-shares, kind="stable")][: None if table else LEADING]
 
     lower, upper, beyond = *np.empty((2, len(samples))), np.empty(len(samples), np.bool_)
     for out, flags in fold_ranges:

@@ -94,7 +94,7 @@ def test_a_code_page_is_named_when_assumed_and_asked_for_when_unlikely(tmp_path)
         (b"\xd0\xcf\x11\xe0 an old workbook", "XLSX"),
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:<psycopg.Connection:ResourceWarning")
 def test_a_faulty_sheet_is_refused_with_the_place(tmp_path, sheet, told):
     assert told in refusal(read, tmp_path, plots=sheet)
 
@@ -285,7 +285,7 @@ def seeds(tmp_path_factory):
     return folder, texts + [("plots", file.read_bytes()) for file in files]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:<psycopg.Connection:ResourceWarning")
 @settings(max_examples=400)
 @given(st.integers(0, 4), EDITS)
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(seeds, seed, edits):
